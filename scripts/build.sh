@@ -1,0 +1,47 @@
+# Builds the module, the command and the npm package.
+
+# Checkouts share one cache, and cargo judges freshness by time alone. So when another checkout
+# used the cache last, its builds of our own crates are forgotten; dependencies stay.
+claim_cache() {
+  mkdir -p "$CACHE"
+  [ "$(cat "$CACHE/checkout" 2>/dev/null)" != "$ROOT" ] || return 0
+  rm -rf "$CARGO_TARGET_DIR"/*/.fingerprint/cairn* "$CACHE"/wasm/*/*/.fingerprint/cairn*
+  printf '%s\n' "$ROOT" >"$CACHE/checkout"
+}
+
+# Leaves an unchanged file alone, so that nothing built from it is built again.
+publish() {
+  cmp -s "$1" "$2" && return
+  mkdir -p "$(dirname "$2")"
+  cp "$1" "$2.$$"
+  mv -f "$2.$$" "$2"
+}
+
+build_wasm() {
+  wasm_cargo build --profile wasm -p cairn-wasm
+  publish "$CACHE/wasm/wasm32-unknown-unknown/wasm/cairn_wasm.wasm" dist/cairn.wasm
+}
+
+build_command() {
+  build_wasm
+  cargo build --release -p cairn
+  publish "$CARGO_TARGET_DIR/release/cairn" target/release/cairn
+}
+
+build_package() {
+  build_wasm
+  need_npm_packages .
+  npm run --silent build
+}
+
+build_all() {
+  build_command
+  build_package
+}
+
+prepare_benchmarks() {
+  build_all
+  need restic
+  need borg borgbackup
+  need_npm_packages benches
+}

@@ -1,0 +1,29 @@
+# Every check that CI runs.
+
+test_lint() {
+  build_package
+  cargo fmt --all --check
+  cargo clippy --workspace --all-targets -- -D warnings
+  wasm_cargo clippy -p cairn-wasm -- -D warnings
+  # This target has no `std`, so a dependency that wants it cannot slip in.
+  cross_cargo wasm32v1-none core,alloc check -p cairn-core
+  npm run --silent lint
+}
+
+test_rust() {
+  build_wasm
+  cargo test --profile checked --workspace --exclude cairn
+  cargo test --release -p cairn
+}
+
+test_hosts() {
+  build_all
+  need b3sum
+  CAIRN_BUILD_CACHE=$CACHE npm test
+}
+
+test_all() {
+  test_lint
+  test_rust
+  test_hosts
+}

@@ -1,0 +1,100 @@
+# Finds or installs the compilers and tools that ./x needs.
+
+say() { printf 'x: %s\n' "$*" >&2; }
+die() { say "$*"; exit 1; }
+have() { command -v "$1" >/dev/null 2>&1; }
+can_apt() { [ "$(id -u)" = 0 ] && have apt-get; }
+
+apt_update() {
+  [ -z "${APT_UPDATED:-}" ] || return 0
+  apt-get update -qq >&2
+  APT_UPDATED=1
+}
+
+apt_install() {
+  can_apt || die "missing $*. On Debian or Ubuntu run: sudo apt-get install $*"
+  say "installing $*"
+  apt_update
+  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >&2
+}
+
+apt_offers() { can_apt && apt_update && apt-cache show "$1" >/dev/null 2>&1; }
+
+# need COMMAND [PACKAGE]
+need() { have "$1" || apt_install "${2:-$1}"; }
+
+need_rust() {
+  [ ! -x "$HOME/.cargo/bin/cargo" ] || have cargo || PATH=$HOME/.cargo/bin:$PATH
+  have cargo || die "Rust 1.95 or later is missing. Run: curl -sSf https://sh.rustup.rs | sh"
+  need cc build-essential
+}
+
+need_node() {
+  { have node && have npm; } || die "Node 20 or later is missing. Get it from https://nodejs.org"
+}
+
+# Installs a folder's locked npm packages, unless they are there already.
+need_npm_packages() {
+  need_node
+  local stamp=$1/node_modules/.installed-lock.json
+  cmp -s "$1/package-lock.json" "$stamp" && return
+  (cd "$1" && npm ci --no-audit --no-fund --loglevel=error >&2)
+  cp "$1/package-lock.json" "$stamp"
+}
+
+# zstd is C, so the module needs a clang that can emit WebAssembly, and LLVM's archiver.
+find_clang() {
+  local suffix
+  for suffix in -19 "" -21 -20 -18 -17 -16; do
+    if have "clang$suffix" && have "llvm-ar$suffix"; then
+      CLANG=clang$suffix LLVM_AR=llvm-ar$suffix
+      return
+    fi
+  done
+  return 1
+}
+
+need_clang() {
+  find_clang && return
+  [ "$(uname)" != Darwin ] ||
+    die 'LLVM is missing. Run: brew install llvm && export PATH="$(brew --prefix llvm)/bin:$PATH"'
+  if apt_offers clang-19; then apt_install clang-19 llvm-19; else apt_install clang llvm; fi
+  find_clang
+}
+
+has_target() { [ -d "$(rustc --print target-libdir --target "$1")" ]; }
+
+has_debian_rust() {
+  [ -x /usr/bin/cargo-clippy ] && have wasm-ld-19 &&
+    [ -d "$(/usr/bin/rustc --print sysroot)/lib/rustlib/src/rust/library" ]
+}
+
+# cross_cargo TARGET STD_CRATES SUBCOMMAND ARGS: cargo for a WebAssembly target. Where the target
+# is not installed, Debian's Rust builds STD_CRATES from source, which needs no toolchain download.
+cross_cargo() {
+  local target=$1 std_crates=$2 subcommand=$3
+  shift 3
+  need_rust
+  need_clang
+  local settings=(
+    "CARGO_TARGET_DIR=$CACHE/wasm"
+    "CC_${target//-/_}=$CLANG"
+    "AR_${target//-/_}=$LLVM_AR"
+  )
+  if ! has_target "$target"; then
+    if ! has_debian_rust && apt_offers rustc-web; then
+      apt_install rustc-web cargo-web rust-web-src rust-web-clippy lld-19
+    fi
+    if has_debian_rust; then
+      settings+=(
+        "PATH=/usr/bin:$PATH" RUSTC_BOOTSTRAP=1 "CARGO_UNSTABLE_BUILD_STD=$std_crates"
+        CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER=wasm-ld-19
+      )
+    else
+      rustup target add "$target" >&2 || die "Rust lacks $target. Run: rustup target add $target"
+    fi
+  fi
+  env "${settings[@]}" cargo "$subcommand" --target "$target" "$@"
+}
+
+wasm_cargo() { cross_cargo wasm32-unknown-unknown std,panic_abort "$@"; }

@@ -1,0 +1,54 @@
+#!/usr/bin/env bash
+# Builds, runs, tests and benchmarks Cairn, installing what is missing on the way.
+set -euo pipefail
+
+ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+CACHE=${CAIRN_BUILD_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/cairn}
+export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$CACHE/native}
+
+source "$ROOT/scripts/tools.sh"
+source "$ROOT/scripts/build.sh"
+source "$ROOT/scripts/test.sh"
+
+usage() {
+  cat <<'TEXT'
+Usage: ./x COMMAND
+
+  run ARGS       build, then run `cairn ARGS`
+  build [PART]   build everything, or one of: wasm, command, package
+  test [PART]    run every check, or one of: lint, rust, hosts
+  bench [NAME]   run Cairn and its peers side by side
+TEXT
+}
+
+# Standard input and output belong to `cairn`, so set-up runs without them.
+set_up() { (cd "$ROOT" && claim_cache && "$@") </dev/null >&2; }
+
+action=${1:-}
+shift || true
+case $action in
+  run)
+    set_up build_command
+    exec "$ROOT/target/release/cairn" "$@"
+    ;;
+  build)
+    declare -F "build_${1:-all}" >/dev/null || { usage >&2; exit 2; }
+    set_up "build_${1:-all}"
+    ;;
+  test)
+    declare -F "test_${1:-all}" >/dev/null || { usage >&2; exit 2; }
+    cd "$ROOT"
+    claim_cache
+    "test_${1:-all}"
+    ;;
+  bench)
+    set_up prepare_benchmarks
+    cd "$ROOT"
+    CAIRN_BUILD_CACHE=$CACHE exec node benches/run.mjs "$@"
+    ;;
+  help | -h | --help) usage ;;
+  *)
+    usage >&2
+    exit 2
+    ;;
+esac
