@@ -1,0 +1,217 @@
+//! The command line, and the text of `--help`.
+
+use std::env;
+use std::path::PathBuf;
+
+use cairn::{Filter, Hash, Label, Part, PutOptions};
+use clap::{Parser, Subcommand, ValueEnum};
+
+/// A content-addressed store for large, slowly changing artifacts
+#[derive(Parser)]
+#[command(name = "cairn", version)]
+#[command(after_help = "\
+An ID is a name, a ref, or the first 4 or more digits of a ref.
+
+Examples:
+  cairn put model.safetensors --name model
+  cairn ls
+  cairn get model -o copy.safetensors
+
+Exit codes: 0 done, 1 failed, 2 wrong usage or invalid input, 3 not found, 4 damaged")]
+pub struct Args {
+    /// The store's directory [default: $CAIRN_STORE, or ./.cairn]
+    #[arg(long, global = true, value_name = "LOCATION", display_order = 100)]
+    store: Option<PathBuf>,
+
+    /// Print results, warnings and errors as JSON
+    #[arg(long, global = true, display_order = 101)]
+    pub json: bool,
+
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+impl Args {
+    pub fn location(&self) -> PathBuf {
+        let from_environment = || env::var_os("CAIRN_STORE").filter(|value| !value.is_empty());
+        self.store.clone().or_else(|| from_environment().map(Into::into)).unwrap_or(".cairn".into())
+    }
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Store a file, a directory or standard input, and print its ref
+    #[command(after_help = "\
+Examples:
+  cairn put model.safetensors --name model --tag v2
+  cairn put site --name site --exclude '*.log' --exclude node_modules
+  pg_dump shop | cairn put - --name backups/shop --meta host=db1")]
+    Put(PutArgs),
+
+    /// Write an artifact to standard output or to a path
+    #[command(after_help = "\
+Examples:
+  cairn get model -o model.safetensors
+  cairn get model --offset 8 --length 1024
+  cairn get site -o public --force
+  cairn get site --path css/main.css")]
+    Get(GetArgs),
+
+    /// List artifacts
+    #[command(after_help = "\
+Examples:
+  cairn ls
+  cairn ls backups/ --tag nightly")]
+    Ls(LsArgs),
+
+    /// Show an artifact's ref, size and labels
+    #[command(after_help = "\
+Examples:
+  cairn stat model
+  cairn --json stat 9f3a61")]
+    Stat {
+        /// A name, a ref, or the start of a ref
+        id: String,
+    },
+
+    /// Remove artifacts: all those given, or none
+    #[command(after_help = "\
+Examples:
+  cairn rm model site
+  cairn rm 9f3a61")]
+    Rm {
+        /// A name removes that entry, a ref every entry that holds it
+        #[arg(required = true, value_name = "ID")]
+        ids: Vec<String>,
+    },
+
+    /// Check every stored byte against its hash
+    #[command(after_help = "\
+Examples:
+  cairn verify
+  cairn verify model")]
+    Verify {
+        /// Check only this artifact
+        id: Option<String>,
+    },
+
+    /// Show how much the store holds, and the space that takes
+    #[command(after_help = "\
+Examples:
+  cairn stats
+  cairn --store /srv/models --json stats")]
+    Stats,
+
+    /// Rebuild what a damaged store can rebuild, and list what is lost
+    #[command(after_help = "\
+Examples:
+  cairn verify || cairn repair")]
+    Repair,
+}
+
+#[derive(clap::Args)]
+pub struct PutArgs {
+    /// A file, a directory, or - for standard input
+    pub path: PathBuf,
+
+    /// A name to find it by; one that is in use moves to the new content
+    #[arg(long)]
+    name: Option<String>,
+
+    /// A tag; may be repeated
+    #[arg(long = "tag", value_name = "TAG")]
+    tags: Vec<String>,
+
+    /// A field of metadata; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
+    meta: Vec<(String, String)>,
+
+    /// Its media type
+    #[arg(long = "type", value_name = "MIME")]
+    media_type: Option<String>,
+
+    /// The hash that makes the ref
+    #[arg(long, value_enum, default_value = "blake3")]
+    hash: HashName,
+
+    /// Leave what matches out of a directory; may be repeated
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum HashName {
+    Blake3,
+    Sha256,
+}
+
+impl PutArgs {
+    pub fn into_options(self) -> PutOptions {
+        let Self { name, tags, meta, media_type, hash, exclude, .. } = self;
+        let hash = match hash {
+            HashName::Blake3 => Hash::Blake3,
+            HashName::Sha256 => Hash::Sha256,
+        };
+        let label = Label { name, tags, media_type, meta: meta.into_iter().collect() };
+        PutOptions { label, hash, exclude }
+    }
+}
+
+fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
+    match text.split_once('=') {
+        Some((key, value)) if !key.is_empty() => Ok((key.to_owned(), value.to_owned())),
+        _ => Err("expected KEY=VALUE"),
+    }
+}
+
+#[derive(clap::Args)]
+pub struct GetArgs {
+    /// A name, a ref, or the start of a ref
+    pub id: String,
+
+    /// Write here, whole or not at all; a directory needs this
+    #[arg(short, long, value_name = "PATH")]
+    pub output: Option<PathBuf>,
+
+    /// Get only this file or directory of a stored directory
+    #[arg(long, value_name = "INSIDE")]
+    path: Option<PathBuf>,
+
+    /// Start at this byte
+    #[arg(long, value_name = "N")]
+    offset: Option<u64>,
+
+    /// Get at most this many bytes
+    #[arg(long, value_name = "N")]
+    length: Option<u64>,
+
+    /// Replace the file, link or whole directory at PATH
+    #[arg(long)]
+    pub force: bool,
+}
+
+impl GetArgs {
+    pub fn part(&self) -> Part {
+        Part { path: self.path.clone(), offset: self.offset, length: self.length }
+    }
+}
+
+#[derive(clap::Args)]
+pub struct LsArgs {
+    /// Only names that start with this
+    prefix: Option<String>,
+
+    /// Only artifacts with this tag
+    #[arg(long)]
+    tag: Option<String>,
+
+    /// Only artifacts of this media type
+    #[arg(long = "type", value_name = "MIME")]
+    media_type: Option<String>,
+}
+
+impl LsArgs {
+    pub fn into_filter(self) -> Filter {
+        Filter { prefix: self.prefix, tag: self.tag, media_type: self.media_type }
+    }
+}

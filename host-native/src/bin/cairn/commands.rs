@@ -1,0 +1,130 @@
+//! What each command does.
+
+use std::path::{Path, PathBuf};
+
+use cairn::{Access, Damage, Error, ErrorKind, Overwrite, Result, Source, Store};
+use serde_json::json;
+
+use crate::args::{Args, Command, GetArgs, LsArgs, PutArgs};
+use crate::console::Console;
+use crate::progress::Bar;
+use crate::signals::Signals;
+use crate::sink::Sink;
+use crate::text;
+
+pub fn run(args: Args, console: &mut Console, signals: &Signals) -> Result<()> {
+    let mut run = Run { location: args.location(), console, signals };
+    match args.command {
+        Command::Put(args) => run.put(args),
+        Command::Get(args) => run.get(&args),
+        Command::Ls(args) => run.ls(args),
+        Command::Stat { id } => run.stat(&id),
+        Command::Rm { ids } => run.rm(&ids),
+        Command::Verify { id } => run.verify(id.as_deref()),
+        Command::Stats => run.stats(),
+        Command::Repair => run.repair(),
+    }
+}
+
+struct Run<'a> {
+    location: PathBuf,
+    console: &'a mut Console,
+    signals: &'a Signals,
+}
+
+impl Run<'_> {
+    fn put(&mut self, args: PutArgs) -> Result<()> {
+        // Opened before the store, so that a mistyped path creates nothing.
+        let source =
+            if args.path == Path::new("-") { Source::stdin()? } else { Source::path(&args.path)? };
+        let options = args.into_options();
+        let stored = self.at_length("Storing", Access::Create, |it| it.put(source, &options))?;
+        for skipped in &stored.skipped {
+            let path = skipped.path.display();
+            self.console.warn(&format!("skipped {path}: it is a {}", skipped.kind));
+        }
+        self.console.result(&stored, || vec![stored.reference.clone()])
+    }
+
+    fn get(&mut self, args: &GetArgs) -> Result<()> {
+        let (id, part) = (&args.id, &args.part());
+        let overwrite = if args.force { Overwrite::Replace } else { Overwrite::Refuse };
+        match Sink::choose(args.output.as_deref(), overwrite) {
+            Sink::Path(path) => {
+                let retrieved = self.at_length("Reading", Access::Read, |store| {
+                    store.get_to_path(id, part, path, overwrite)
+                })?;
+                self.console.result(&retrieved, Vec::new)
+            }
+            // A stream has nothing to undo and can block for ever, so signals keep their force.
+            Sink::Stream(stream) => {
+                let mut store = self.open(Access::Read)?;
+                let writer = stream.open()?;
+                let _bar = writer.leaves_terminal_free().then(|| self.bar("Reading", &mut store));
+                store.get_to_writer(id, part, writer).map(drop)
+            }
+        }
+    }
+
+    fn ls(&mut self, args: LsArgs) -> Result<()> {
+        let mut store = self.open(Access::Read)?;
+        self.console.results(store.list(args.into_filter()), text::row)
+    }
+
+    fn stat(&mut self, id: &str) -> Result<()> {
+        let entry = self.open(Access::Read)?.stat(id)?;
+        self.console.result(&entry, || text::entry(&entry))
+    }
+
+    fn rm(&mut self, ids: &[String]) -> Result<()> {
+        let removed = self.open(Access::Write)?.remove(ids)?;
+        self.console.result(&json!({ "removed": removed }), || text::removal(removed))
+    }
+
+    fn stats(&mut self) -> Result<()> {
+        let stats = self.open(Access::Read)?.stats()?;
+        self.console.result(&stats, || text::stats(&stats))
+    }
+
+    fn verify(&mut self, id: Option<&str>) -> Result<()> {
+        let found = self.at_length("Verifying", Access::Read, |store| store.verify(id))?;
+        let printed = self.console.result(&found, || text::verification(&found));
+        check_undamaged(&found.damaged, "`cairn repair` rebuilds what it can").and(printed)
+    }
+
+    fn repair(&mut self) -> Result<()> {
+        let repair = self.at_length("Repairing", Access::Write, Store::repair)?;
+        let printed = self.console.result(&repair, || text::repair(&repair));
+        check_undamaged(&repair.damaged, "put what is listed again, or remove it").and(printed)
+    }
+
+    fn open(&self, access: Access) -> Result<Store> {
+        Store::open(&self.location, access)
+    }
+
+    /// Does long work behind a progress bar, and lets it clean up if a signal arrives.
+    fn at_length<T>(
+        &self,
+        activity: &'static str,
+        access: Access,
+        work: impl FnOnce(&mut Store) -> Result<T>,
+    ) -> Result<T> {
+        self.signals.deferred(|interrupt| {
+            let mut store = self.open(access)?;
+            store.interrupt_on(interrupt);
+            let _bar = self.bar(activity, &mut store);
+            work(&mut store)
+        })
+    }
+
+    fn bar(&self, activity: &'static str, store: &mut Store) -> Option<Bar> {
+        self.console.shows_progress().then(|| Bar::follow(store, activity))
+    }
+}
+
+fn check_undamaged(damaged: &[Damage], advice: &str) -> Result<()> {
+    if damaged.is_empty() {
+        return Ok(());
+    }
+    Err(Error::new(ErrorKind::Corrupt, format!("the store is damaged; {advice}")))
+}

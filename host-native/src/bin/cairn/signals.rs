@@ -1,0 +1,48 @@
+//! Ctrl-C and SIGTERM end the process at once, unless it has something to undo first.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+
+use cairn::{Error, Interrupt, Result};
+use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::{flag, low_level};
+
+#[derive(Default)]
+pub struct Signals {
+    are_fatal: Arc<AtomicBool>,
+    interrupt: Arc<AtomicBool>,
+    /// The number of the signal that was deferred, or 0.
+    received: Arc<AtomicUsize>,
+}
+
+impl Signals {
+    pub fn install() -> Result<Self> {
+        let signals = Self { are_fatal: Arc::new(true.into()), ..Self::default() };
+        signals.register().map_err(|cause| Error::io("handle signals", cause))?;
+        Ok(signals)
+    }
+
+    fn register(&self) -> io::Result<()> {
+        for signal in [SIGINT, SIGTERM] {
+            flag::register_conditional_default(signal, Arc::clone(&self.are_fatal))?;
+            flag::register_usize(signal, Arc::clone(&self.received), signal as usize)?;
+            flag::register(signal, Arc::clone(&self.interrupt))?;
+        }
+        // Once this is handled, passing `ulimit -f` fails the write instead of killing the process.
+        flag::register(SIGXFSZ, Arc::default()).map(drop)
+    }
+
+    /// During `work`, a signal only raises its interrupt. The process then dies of that signal,
+    /// which is how a shell knows to stop the script around it.
+    pub fn deferred<T>(&self, work: impl FnOnce(Interrupt) -> T) -> T {
+        self.are_fatal.store(false, SeqCst);
+        let result = work(Arc::clone(&self.interrupt).into());
+        self.are_fatal.store(true, SeqCst);
+        if let signal @ 1.. = self.received.load(SeqCst) {
+            let _ = low_level::emulate_default_handler(signal as i32);
+        }
+        result
+    }
+}

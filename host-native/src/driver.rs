@@ -1,0 +1,100 @@
+//! Where a store's blocks live.
+
+mod directory;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use directory::Directory;
+
+use crate::{Error, Result};
+
+/// Storage for blocks, which never change once written. Writes arrive on several threads at once.
+///
+/// The engine tells apart the failures `NoSpace` and `ReadOnly`, and takes any other for `Io`.
+pub trait Driver: Send + Sync {
+    /// Reads from `offset` until `buffer` is full or the block ends, and returns the count.
+    /// `None` means that the block is surely absent. An empty buffer asks only that.
+    fn read(&self, key: &Key, offset: u64, buffer: &mut [u8]) -> Result<Option<usize>>;
+
+    /// Creates a block unless it exists, with the promises of its [`Tier`].
+    fn write(&self, key: &Key, bytes: &[u8]) -> Result<Written>;
+
+    /// Deletes a block if it exists. This need not be durable.
+    fn delete(&self, key: &Key) -> Result<()>;
+
+    /// Drops whatever could hide that a block has been lost. Called before a check for damage.
+    fn forget_cached(&self) {}
+
+    /// The local directory that holds the blocks, which a put leaves out and a get never replaces.
+    fn local_path(&self) -> Option<&Path> {
+        None
+    }
+}
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Tier {
+    /// A write appears whole or not at all, after all earlier writes are durable, and is durable
+    /// when it returns.
+    Log,
+    /// A write is durable by the time the next `Log` write appears.
+    Index,
+    /// As `Index`.
+    Data,
+}
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Written {
+    Created,
+    AlreadyExists,
+}
+
+/// The name of a block, shown as in `data/000000000000002a`.
+#[derive(Clone, Debug, Eq, PartialEq)]
+pub struct Key {
+    tier: Tier,
+    folder: String,
+    number: u64,
+}
+
+impl Key {
+    /// Accepts only lower-case letters, a slash and 16 hex digits, so a key is safe as a path.
+    pub fn parse(tier: Tier, text: &str) -> Option<Self> {
+        let (folder, name) = text.split_once('/')?;
+        let is_word = !folder.is_empty() && folder.bytes().all(|byte| byte.is_ascii_lowercase());
+        let number = block_number(name)?;
+        is_word.then(|| Self { tier, folder: folder.to_owned(), number })
+    }
+
+    pub fn tier(&self) -> Tier {
+        self.tier
+    }
+
+    pub fn folder(&self) -> &str {
+        &self.folder
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{:016x}", self.folder, self.number)
+    }
+}
+
+fn block_number(name: &str) -> Option<u64> {
+    let is_digit = |byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
+    u64::from_str_radix(name, 16).ok().filter(|_| name.len() == 16 && name.bytes().all(is_digit))
+}
+
+/// Chooses the driver for a location as a user writes it.
+pub(crate) fn for_location(location: &Path) -> Result<Arc<dyn Driver>> {
+    let text = location.to_string_lossy();
+    let is_url = text.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
+    if is_url || text.starts_with("zfs:") {
+        return Err(Error::invalid(format!(
+            "{text} is not supported: a store must be a local directory"
+        )));
+    }
+    Ok(Arc::new(Directory::open(location)?))
+}

@@ -1,0 +1,196 @@
+//! Runs the module's requests one at a time, blocking until each has its reply.
+
+mod abi;
+mod config;
+mod imports;
+mod instance;
+mod request;
+mod writers;
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
+
+use self::abi::Verb;
+pub use self::instance::engine_failed;
+use self::instance::{Instance, Span};
+pub use self::request::{Hex, Request, now};
+use self::writers::Outcome;
+use crate::{Driver, Error, Interrupt, Progress, Result};
+
+/// The reply of a request that has nothing to say.
+pub type Done = IgnoredAny;
+
+pub struct Engine {
+    instance: Instance,
+    last_id: u32,
+    pub interrupt: Interrupt,
+    pub on_progress: Box<dyn FnMut(Progress) + Send>,
+}
+
+/// Data in the module's memory, on its way in. It must be sent or discarded.
+#[must_use]
+#[derive(Default)]
+pub struct Piece {
+    buffer: Span,
+    len: u32,
+}
+
+impl Piece {
+    pub fn len(&self) -> usize {
+        self.len as usize
+    }
+}
+
+enum Step {
+    Idle,
+    Busy,
+    Replied(Reply),
+}
+
+struct Reply {
+    id: u32,
+    status: i32,
+    json: Span,
+    data: Span,
+}
+
+impl Engine {
+    pub fn new(driver: Arc<dyn Driver>) -> Result<Self> {
+        Ok(Self {
+            instance: Instance::new(driver)?,
+            last_id: 0,
+            interrupt: Interrupt::default(),
+            on_progress: Box::new(drop),
+        })
+    }
+
+    pub fn ask<T: DeserializeOwned>(&mut self, request: &Request) -> Result<T> {
+        self.send(request, Piece::default())
+    }
+
+    pub fn send<T: DeserializeOwned>(&mut self, request: &Request, piece: Piece) -> Result<T> {
+        let reply = self.run(request, piece)?;
+        self.parse(reply.json)
+    }
+
+    /// Asks for a reply that comes with data.
+    pub fn fetch<T: DeserializeOwned>(&mut self, request: &Request) -> Result<(T, Vec<u8>)> {
+        let reply = self.run(request, Piece::default())?;
+        Ok((self.parse(reply.json)?, self.instance.bytes(reply.data)?.to_vec()))
+    }
+
+    /// Lets `read` put up to `capacity` bytes straight into the module's memory, and say how many.
+    pub fn fill(
+        &mut self,
+        capacity: usize,
+        read: impl FnOnce(&mut [u8]) -> Result<usize>,
+    ) -> Result<Piece> {
+        let buffer = self.instance.allocate(capacity)?;
+        match read(self.instance.bytes(buffer)?) {
+            Ok(len @ 1..) => Ok(Piece { buffer, len: len as u32 }),
+            nothing => {
+                self.instance.free(buffer)?;
+                nothing.map(|_| Piece::default())
+            }
+        }
+    }
+
+    pub fn discard(&mut self, piece: Piece) {
+        if piece.len > 0 {
+            // This fails only after a trap, which the next request reports.
+            let _ = self.instance.free(piece.buffer);
+        }
+    }
+
+    /// Finishes what the engine does after it has replied, such as writing a checkpoint. None of
+    /// that can undo a reply, and a broken engine is reported by the next request.
+    pub fn settle(&mut self) {
+        while let Ok(Step::Busy | Step::Replied(_)) = self.step() {}
+        self.instance.host().last_failure = None;
+    }
+
+    fn run(&mut self, request: &Request, piece: Piece) -> Result<Reply> {
+        let id = self.start(request, piece)?;
+        loop {
+            if request.is_cancellable()
+                && let Err(interrupted) = self.interrupt.check()
+            {
+                self.instance.call(Verb::Cancel, id)?;
+                return Err(interrupted);
+            }
+            match self.step()? {
+                Step::Replied(reply) if reply.id == id => match reply.status {
+                    abi::OK => return Ok(reply),
+                    abi::PROGRESS => {
+                        let progress = self.parse(reply.json)?;
+                        (self.on_progress)(progress);
+                    }
+                    _ => return Err(self.failure(&reply)?),
+                },
+                Step::Replied(_) | Step::Busy => {}
+                Step::Idle => return Err(engine_failed("it stopped without a reply")),
+            }
+        }
+    }
+
+    fn start(&mut self, request: &Request, piece: Piece) -> Result<u32> {
+        let json = serde_json::to_vec(request).map_err(engine_failed)?;
+        let json = self.instance.copy_in(&json)?;
+        self.last_id = self.last_id.wrapping_add(1);
+        self.instance.start(self.last_id, json, Span { len: piece.len, ..piece.buffer })?;
+        Ok(self.last_id)
+    }
+
+    /// Runs a slice of work, or else waits for a write. `Idle` means that neither is left.
+    fn step(&mut self) -> Result<Step> {
+        while let Some(outcome) = self.instance.host().writers.poll() {
+            self.resume(outcome)?;
+        }
+        match self.instance.call(Verb::Step, 0)? {
+            0 => match self.instance.host().writers.wait() {
+                Some(outcome) => self.resume(outcome).map(|()| Step::Busy),
+                None => Ok(Step::Idle),
+            },
+            1 => Ok(Step::Busy),
+            address => self.reply_at(address).map(Step::Replied),
+        }
+    }
+
+    fn resume(&mut self, outcome: Outcome) -> Result<()> {
+        let ticket = outcome.ticket;
+        self.instance.host().resumed = Some(outcome);
+        self.instance.call(Verb::Resume, ticket)?;
+        self.instance.host().resumed = None;
+        Ok(())
+    }
+
+    fn reply_at(&mut self, address: u32) -> Result<Reply> {
+        let (words, _) = self.instance.bytes(Span { address, len: 24 })?.as_chunks();
+        let field = |index: usize| u32::from_le_bytes(words[index]);
+        Ok(Reply {
+            id: field(0),
+            status: field(1).cast_signed(),
+            json: Span { address: field(2), len: field(3) },
+            data: Span { address: field(4), len: field(5) },
+        })
+    }
+
+    fn parse<T: DeserializeOwned>(&mut self, json: Span) -> Result<T> {
+        serde_json::from_slice(self.instance.bytes(json)?).map_err(engine_failed)
+    }
+
+    fn failure(&mut self, reply: &Reply) -> Result<Error> {
+        #[derive(Deserialize)]
+        struct Failure {
+            message: String,
+        }
+        let Failure { mut message } = self.parse(reply.json)?;
+        let is_from_host = matches!(reply.status, abi::IO | abi::NO_SPACE | abi::READ_ONLY);
+        if let Some(cause) = self.instance.host().last_failure.take_if(|_| is_from_host) {
+            message = format!("{message}: {cause}");
+        }
+        Ok(Error::new(abi::error_kind(reply.status), message))
+    }
+}

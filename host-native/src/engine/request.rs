@@ -1,0 +1,118 @@
+//! The operations of `docs/abi.md`, as they travel to the engine.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::time::SystemTime;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::Value;
+
+use crate::{Filter, Hash, Label};
+
+#[derive(Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Request<'a> {
+    Open {
+        seed: Hex<&'a OsStr>,
+        create: bool,
+        read_only: bool,
+    },
+    Put {
+        label: &'a Label,
+        hash: Hash,
+        now: u64,
+    },
+    Get {
+        id: &'a str,
+        path: Option<Hex<&'a OsStr>>,
+        offset: Option<u64>,
+        length: Option<u64>,
+        trees: bool,
+    },
+    Next {
+        reader: u64,
+    },
+    Release {
+        reader: u64,
+    },
+    Stat {
+        id: &'a str,
+    },
+    List {
+        #[serde(flatten)]
+        filter: &'a Filter,
+        after: &'a Value,
+    },
+    Delete {
+        ids: &'a [&'a str],
+    },
+    Stats {},
+    Verify {
+        id: Option<&'a str>,
+    },
+    Repair {},
+    Begin {
+        label: &'a Label,
+        hash: Hash,
+        tree: bool,
+        exclude: &'a [String],
+    },
+    Write {
+        upload: u64,
+    },
+    Admit {
+        upload: u64,
+        names: Vec<Hex<&'a OsStr>>,
+    },
+    File {
+        upload: u64,
+        name: Hex<&'a OsStr>,
+        executable: bool,
+    },
+    Link {
+        upload: u64,
+        name: Hex<&'a OsStr>,
+        target: Hex<&'a OsStr>,
+    },
+    Enter {
+        upload: u64,
+        name: Hex<&'a OsStr>,
+    },
+    Leave {
+        upload: u64,
+    },
+    Commit {
+        upload: u64,
+        now: u64,
+    },
+    Abort {
+        upload: u64,
+    },
+}
+
+impl Request<'_> {
+    /// Whether this is one long request that may be dropped half-way.
+    pub fn is_cancellable(&self) -> bool {
+        matches!(self, Self::Verify { .. } | Self::Repair {})
+    }
+}
+
+/// Bytes that need not be text, such as a file name.
+pub struct Hex<T>(pub T);
+
+impl Serialize for Hex<&OsStr> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        hex::serialize(self.0.as_bytes(), serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Hex<OsString> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        hex::deserialize(deserializer).map(|bytes| Self(OsString::from_vec(bytes)))
+    }
+}
+
+/// Milliseconds since 1970.
+pub fn now() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_millis() as u64)
+}

@@ -1,0 +1,95 @@
+//! The one error type, whose kinds match the choices that a caller has.
+
+use std::path::Path;
+use std::{fmt, io};
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// No such store, artifact or source file.
+    NotFound,
+    /// Stored bytes are damaged or missing.
+    Corrupt,
+    NoSpace,
+    InvalidInput,
+    ReadOnly,
+    /// The store needs a newer Cairn.
+    UnsupportedFormat,
+    /// An [`Interrupt`](crate::Interrupt) stopped the work.
+    Interrupted,
+    /// Whoever was reading the output has gone.
+    BrokenPipe,
+    Io,
+}
+
+impl ErrorKind {
+    /// The stable name of this kind, the same on every host.
+    pub fn code(self) -> &'static str {
+        match self {
+            Self::NotFound => "NOT_FOUND",
+            Self::Corrupt => "CORRUPT",
+            Self::NoSpace => "NO_SPACE",
+            Self::InvalidInput => "INVALID_INPUT",
+            Self::ReadOnly => "READ_ONLY",
+            Self::UnsupportedFormat => "UNSUPPORTED_FORMAT",
+            Self::Interrupted => "INTERRUPTED",
+            Self::BrokenPipe | Self::Io => "IO",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+impl Error {
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into() }
+    }
+
+    /// A failure of the operating system while it was asked to do `action`, such as "read x".
+    pub fn io(action: impl fmt::Display, cause: impl Into<io::Error>) -> Self {
+        let cause = cause.into();
+        let kind = match cause.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => ErrorKind::NoSpace,
+            io::ErrorKind::BrokenPipe => ErrorKind::BrokenPipe,
+            _ => ErrorKind::Io,
+        };
+        Self::new(kind, format!("cannot {action}: {cause}"))
+    }
+
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::InvalidInput, message)
+    }
+
+    pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Names the file that a failed system call was about.
+pub(crate) trait FileContext<T> {
+    fn or_cannot(self, verb: &str, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Into<io::Error>> FileContext<T> for Result<T, E> {
+    fn or_cannot(self, verb: &str, path: &Path) -> Result<T> {
+        self.map_err(|cause| Error::io(format_args!("{verb} {}", path.display()), cause))
+    }
+}

@@ -1,0 +1,101 @@
+//! Getting files and trees.
+
+mod download;
+mod remove;
+mod staging;
+mod target;
+mod unpack;
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use self::download::Download;
+use self::staging::Staging;
+pub(crate) use self::target::Target;
+use self::unpack::Unpacker;
+use crate::engine::Engine;
+use crate::error::FileContext;
+use crate::{Kind, Result};
+
+/// Which part of an artifact to get.
+#[derive(Clone, Debug, Default)]
+pub struct Part {
+    /// A file or directory within a tree.
+    pub path: Option<PathBuf>,
+    pub offset: Option<u64>,
+    /// A range that runs past the end is cut short.
+    pub length: Option<u64>,
+}
+
+impl Part {
+    pub const WHOLE: Self = Self { path: None, offset: None, length: None };
+
+    pub fn range(offset: u64, length: u64) -> Self {
+        Self { path: None, offset: Some(offset), length: Some(length) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Overwrite {
+    Refuse,
+    /// Replaces a file, a link or a whole directory, but never the store or a special file.
+    Replace,
+}
+
+/// The file or tree that a get found.
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+pub struct Retrieved {
+    #[serde(rename = "ref")]
+    pub reference: String,
+    pub size: u64,
+    pub kind: Kind,
+    /// How many of its bytes were asked for.
+    pub length: u64,
+}
+
+pub(crate) fn to_writer(
+    engine: &mut Engine,
+    id: &str,
+    part: &Part,
+    writer: impl Write + Send,
+) -> Result<Retrieved> {
+    copy(Download::of_file(engine, id, part)?, writer, Path::new("the output"))
+}
+
+pub(crate) fn to_path(
+    engine: &mut Engine,
+    id: &str,
+    part: &Part,
+    target: &Target,
+) -> Result<Retrieved> {
+    let interrupt = engine.interrupt.clone();
+    let download = Download::of_file_or_tree(engine, id, part)?;
+    target.check_suits(download.kind())?;
+    let staging = Staging::beside(target)?;
+    let retrieved = match download.kind() {
+        Kind::File => {
+            let file = File::create_new(staging.content()).or_cannot("write", target.path())?;
+            copy(download, file, target.path())?
+        }
+        Kind::Tree => {
+            let mut unpacker = Unpacker::create(&staging.content(), target.path())?;
+            download.deliver(|batch| {
+                interrupt.check()?;
+                unpacker.unpack(batch)
+            })?
+        }
+    };
+    interrupt.check()?;
+    staging.publish()?;
+    Ok(retrieved)
+}
+
+fn copy(download: Download, mut writer: impl Write + Send, name: &Path) -> Result<Retrieved> {
+    let retrieved =
+        download.deliver(|batch| writer.write_all(&batch.data).or_cannot("write", name))?;
+    writer.flush().or_cannot("write", name)?;
+    Ok(retrieved)
+}

@@ -1,0 +1,36 @@
+//! Cairn, a content-addressed store, as a blocking library.
+//!
+//! The engine is a WebAssembly module that is compiled into this crate. The crate only moves bytes:
+//! between the engine and a [`Driver`], and between the engine and the caller's files.
+//!
+//! ```
+//! use cairn::{Access, Part, PutOptions, Store};
+//!
+//! # let scratch = tempfile::tempdir()?;
+//! # let location = scratch.path();
+//! let mut store = Store::open(location, Access::Create)?;
+//! let stored = store.put(b"hello".as_slice(), &PutOptions::named("greeting"))?;
+//! assert_eq!(store.get("greeting", &Part::WHOLE)?, b"hello");
+//! assert_eq!(store.stat(&stored.reference)?.size, 5);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod cursor;
+pub mod driver;
+mod engine;
+mod error;
+mod get;
+mod interrupt;
+mod list;
+mod put;
+mod records;
+mod store;
+
+pub use driver::Driver;
+pub use error::{Error, ErrorKind, Result};
+pub use get::{Overwrite, Part, Retrieved};
+pub use interrupt::Interrupt;
+pub use list::{Entries, Filter};
+pub use put::{Hash, Label, PutOptions, Skipped, Source, Stored};
+pub use records::{Damage, Entry, Kind, Progress, Repair, Stats, Verification};
+pub use store::{Access, Store};

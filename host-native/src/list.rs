@@ -1,0 +1,55 @@
+//! Listing the catalog.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::engine::{Engine, Request};
+use crate::{Entry, Result};
+
+/// What a listed entry must have. The default lets every entry pass.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Filter {
+    /// The start of its name.
+    pub prefix: Option<String>,
+    pub tag: Option<String>,
+    #[serde(rename = "type")]
+    pub media_type: Option<String>,
+}
+
+/// The iterator of [`Store::list`](crate::Store::list). It ends after an error.
+pub struct Entries<'a> {
+    engine: &'a mut Engine,
+    filter: Filter,
+    page: std::vec::IntoIter<Entry>,
+    /// Where the next page starts, or `None` after the last.
+    after: Option<Value>,
+}
+
+#[derive(Deserialize)]
+struct Page {
+    entries: Vec<Entry>,
+    next: Option<Value>,
+}
+
+impl<'a> Entries<'a> {
+    pub(crate) fn new(engine: &'a mut Engine, filter: Filter) -> Self {
+        Self { engine, filter, page: Vec::new().into_iter(), after: Some(Value::Null) }
+    }
+}
+
+impl Iterator for Entries<'_> {
+    type Item = Result<Entry>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            if let Some(entry) = self.page.next() {
+                return Some(Ok(entry));
+            }
+            let after = self.after.take()?;
+            match self.engine.ask::<Page>(&Request::List { filter: &self.filter, after: &after }) {
+                Ok(page) => (self.page, self.after) = (page.entries.into_iter(), page.next),
+                Err(error) => return Some(Err(error)),
+            }
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! Reads one file or stream, piece by piece, straight into the module's memory.
+
+use std::fs::{File, Metadata};
+use std::io::{self, Read};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+use crate::engine::{Engine, Piece};
+use crate::error::FileContext;
+use crate::{Error, ErrorKind, Interrupt, Result};
+
+const PIECE_SIZE: usize = 1 << 20;
+
+/// How long a silent stream may keep an interrupt waiting.
+const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
+
+pub struct Input<'a> {
+    origin: Origin<'a>,
+    name: PathBuf,
+    size: Option<u64>,
+    position: u64,
+    has_ended: bool,
+}
+
+enum Origin<'a> {
+    Regular(File, Stamp),
+    /// A pipe, socket, terminal or device.
+    Stream(File),
+    Reader(Box<dyn Read + 'a>),
+}
+
+/// What differs once a file has been written, even if its modification time was put back.
+#[derive(PartialEq)]
+struct Stamp {
+    size: u64,
+    modified: (i64, i64),
+    changed: (i64, i64),
+}
+
+impl Stamp {
+    fn of(metadata: &Metadata) -> Self {
+        Self {
+            size: metadata.len(),
+            modified: (metadata.mtime(), metadata.mtime_nsec()),
+            changed: (metadata.ctime(), metadata.ctime_nsec()),
+        }
+    }
+}
+
+impl<'a> Input<'a> {
+    pub fn open_file(file: File, metadata: &Metadata, name: PathBuf) -> Self {
+        if metadata.is_file() {
+            return Self::new(
+                Origin::Regular(file, Stamp::of(metadata)),
+                name,
+                Some(metadata.len()),
+            );
+        }
+        // A pipe that holds a whole piece lets its writer run while the engine works.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::pipe::fcntl_setpipe_size(&file, PIECE_SIZE);
+        Self::new(Origin::Stream(file), name, None)
+    }
+
+    pub fn reader(reader: impl Read + 'a, size: Option<u64>) -> Self {
+        Self::new(Origin::Reader(Box::new(reader)), "the input".into(), size)
+    }
+
+    fn new(origin: Origin<'a>, name: PathBuf, size: Option<u64>) -> Self {
+        Self { origin, name, size, position: 0, has_ended: false }
+    }
+
+    pub fn size(&self) -> Option<u64> {
+        self.size
+    }
+
+    /// Whether the piece last read was the final one.
+    pub fn has_ended(&self) -> bool {
+        self.has_ended
+    }
+
+    pub fn next_piece(&mut self, engine: &mut Engine) -> Result<Piece> {
+        // One byte more than is expected, so that the last piece sees the end. The size is only a
+        // hint: the files of /proc claim to be empty.
+        let capacity = match self.size.and_then(|size| size.checked_sub(self.position)) {
+            Some(remaining) => remaining.saturating_add(1).min(PIECE_SIZE as u64) as usize,
+            None => PIECE_SIZE,
+        };
+        let interrupt = engine.interrupt.clone();
+        engine.fill(capacity, |buffer| {
+            let count = self.fill(buffer, &interrupt)?;
+            self.check_unchanged()?;
+            self.position += count as u64;
+            Ok(count)
+        })
+    }
+
+    fn fill(&mut self, buffer: &mut [u8], interrupt: &Interrupt) -> Result<usize> {
+        let mut filled = 0;
+        loop {
+            // Also after the end was seen: Ctrl-C kills the writer of a pipe too, and what it had
+            // sent so far must not pass for the whole.
+            interrupt.check()?;
+            if self.has_ended || filled == buffer.len() {
+                return Ok(filled);
+            }
+            match self.origin.read(&mut buffer[filled..]) {
+                Ok(0) => self.has_ended = true,
+                Ok(count) => filled += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error).or_cannot("read", &self.name),
+            }
+        }
+    }
+
+    fn check_unchanged(&self) -> Result<()> {
+        let Origin::Regular(file, stamp) = &self.origin else { return Ok(()) };
+        let metadata = file.metadata().or_cannot("read", &self.name)?;
+        if Stamp::of(&metadata) == *stamp {
+            Ok(())
+        } else if metadata.nlink() == 0 {
+            Err(vanished(&self.name))
+        } else {
+            Err(changed(&self.name))
+        }
+    }
+}
+
+impl Read for Origin<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self {
+            Self::Regular(file, _) => file.read(buffer),
+            Self::Stream(file) => read_stream(file, buffer),
+            Self::Reader(reader) => reader.read(buffer),
+        }
+    }
+}
+
+/// Fails with `Interrupted`, which means "try again", rather than wait long.
+fn read_stream(stream: &mut File, buffer: &mut [u8]) -> io::Result<usize> {
+    if poll(&mut [PollFd::new(stream, PollFlags::IN)], Some(&PATIENCE))? == 0 {
+        return Err(io::ErrorKind::Interrupted.into());
+    }
+    stream.read(buffer).map_err(|error| match error.kind() {
+        io::ErrorKind::WouldBlock => io::ErrorKind::Interrupted.into(),
+        _ => error,
+    })
+}
+
+pub fn changed(path: &Path) -> Error {
+    Error::new(ErrorKind::Io, format!("{} changed during the put", path.display()))
+}
+
+pub fn vanished(path: &Path) -> Error {
+    Error::new(ErrorKind::Io, format!("{} vanished during the put", path.display()))
+}

@@ -1,0 +1,154 @@
+//! An open store.
+
+use std::ffi::OsStr;
+use std::io::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use crate::engine::{Done, Engine, Hex, Request};
+use crate::{
+    Driver, Entries, Entry, Error, ErrorKind, Filter, Interrupt, Overwrite, Part, Progress,
+    PutOptions, Repair, Result, Retrieved, Source, Stats, Stored, Verification, driver, get, put,
+};
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Access {
+    /// Nothing is ever created or written.
+    Read,
+    /// The store must exist.
+    Write,
+    /// The store is created if it is missing.
+    Create,
+}
+
+/// A store, whose calls block until their work is done and durable.
+///
+/// Any number of `Store`s, in any threads and processes, may share one location. An `id` is a ref,
+/// a unique prefix of one, or a name.
+pub struct Store {
+    engine: Engine,
+    driver: Arc<dyn Driver>,
+}
+
+impl Store {
+    pub fn open(location: impl AsRef<Path>, access: Access) -> Result<Self> {
+        let location = location.as_ref();
+        Self::with_driver(driver::for_location(location)?, access).map_err(|error| {
+            if error.kind() != ErrorKind::NotFound {
+                return error;
+            }
+            Error::new(error.kind(), format!("there is no store at {}", location.display()))
+        })
+    }
+
+    pub fn with_driver(driver: Arc<dyn Driver>, access: Access) -> Result<Self> {
+        let mut seed = [0; 24];
+        getrandom::fill(&mut seed).map_err(|cause| {
+            Error::new(ErrorKind::Io, format!("cannot get random bytes: {cause}"))
+        })?;
+        let mut engine = Engine::new(Arc::clone(&driver))?;
+        engine.ask::<Done>(&Request::Open {
+            seed: Hex(OsStr::from_bytes(&seed)),
+            create: access == Access::Create,
+            read_only: access == Access::Read,
+        })?;
+        Ok(Self { engine, driver })
+    }
+
+    /// Reports the progress of every later put, get, verify and repair.
+    pub fn on_progress(&mut self, report: impl FnMut(Progress) + Send + 'static) {
+        self.engine.on_progress = Box::new(report);
+    }
+
+    /// Lets `interrupt` stop every later put, get, verify and repair.
+    pub fn interrupt_on(&mut self, interrupt: Interrupt) {
+        self.engine.interrupt = interrupt;
+    }
+
+    pub fn put<'a>(
+        &mut self,
+        source: impl Into<Source<'a>>,
+        options: &PutOptions,
+    ) -> Result<Stored> {
+        let source = source.into();
+        self.settled(|engine, store_path| put::put(engine, source, options, store_path))
+    }
+
+    /// Reads a file into memory.
+    pub fn get(&mut self, id: &str, part: &Part) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.get_to_writer(id, part, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// Streams a file. If this fails, `writer` has had only verified bytes, but not all of them.
+    pub fn get_to_writer(
+        &mut self,
+        id: &str,
+        part: &Part,
+        writer: impl Write + Send,
+    ) -> Result<Retrieved> {
+        self.settled(|engine, _| get::to_writer(engine, id, part, writer))
+    }
+
+    /// Writes a file or a tree to `target`, where it appears whole or not at all.
+    pub fn get_to_path(
+        &mut self,
+        id: &str,
+        part: &Part,
+        target: impl AsRef<Path>,
+        overwrite: Overwrite,
+    ) -> Result<Retrieved> {
+        self.settled(|engine, store_path| {
+            let target = get::Target::check(target.as_ref(), overwrite, store_path)?;
+            get::to_path(engine, id, part, &target)
+        })
+    }
+
+    pub fn stat(&mut self, id: &str) -> Result<Entry> {
+        self.engine.ask(&Request::Stat { id })
+    }
+
+    /// The entries that pass `filter`, fetched a page at a time.
+    pub fn list(&mut self, filter: Filter) -> Entries<'_> {
+        Entries::new(&mut self.engine, filter)
+    }
+
+    /// Removes entries and returns their number: for a name that entry, for a ref all that hold it.
+    /// If any id is unknown, nothing is removed.
+    pub fn remove(&mut self, ids: &[impl AsRef<str>]) -> Result<u64> {
+        #[derive(Deserialize)]
+        struct Reply {
+            removed: u64,
+        }
+        let ids: Vec<_> = ids.iter().map(AsRef::as_ref).collect();
+        let reply: Reply = self.settled(|engine, _| engine.ask(&Request::Delete { ids: &ids }))?;
+        Ok(reply.removed)
+    }
+
+    pub fn stats(&mut self) -> Result<Stats> {
+        self.engine.ask(&Request::Stats {})
+    }
+
+    /// Checks one artifact, or the whole store. Damage is listed in the result, and is no error.
+    pub fn verify(&mut self, id: Option<&str>) -> Result<Verification> {
+        self.driver.forget_cached();
+        self.settled(|engine, _| engine.ask(&Request::Verify { id }))
+    }
+
+    /// Rebuilds what can be rebuilt, and lists what is still damaged.
+    pub fn repair(&mut self) -> Result<Repair> {
+        self.driver.forget_cached();
+        self.settled(|engine, _| engine.ask(&Request::Repair {}))
+    }
+
+    /// Leaves no write in flight after `work`, so that a store needs no closing.
+    fn settled<T>(&mut self, work: impl FnOnce(&mut Engine, Option<&Path>) -> T) -> T {
+        let result = work(&mut self.engine, self.driver.local_path());
+        self.engine.settle();
+        result
+    }
+}
