@@ -1,0 +1,85 @@
+import { checkFlag, checkSelection, optional } from "../ts/arguments.js";
+import { Download, type Piece } from "../ts/download.js";
+import { nextTurn, turnIsOver } from "../ts/event-loop.js";
+import type { Engine } from "../ts/protocol.js";
+import type { GetOptions, LongCallOptions } from "../ts/types.js";
+import { Disk } from "./disk.js";
+import { replaceWhole } from "./output-target.js";
+import { fileError } from "./system-errors.js";
+import { TreeWriter } from "./tree-writer.js";
+
+export interface GetPathOptions extends GetOptions {
+  /** Replaces what is at the target, unless that is or holds the store. */
+  force?: boolean;
+}
+
+export interface GetPathResult {
+  ref: string;
+  kind: "file" | "tree";
+  /** The bytes written. */
+  size: number;
+}
+
+/** Writes a file or a tree to `path`, where it appears whole or not at all. */
+export async function getPath(
+  engine: Engine,
+  id: string,
+  path: string,
+  storeDirectory: string | undefined,
+  options: GetPathOptions,
+): Promise<GetPathResult> {
+  const selection = { ...checkSelection(id, options), trees: true };
+  const force = optional(checkFlag, options.force, "force") ?? false;
+  const download = await Download.open(engine, selection, options.signal);
+  const { ref, kind, length, size } = download.opened;
+  const total = kind === "file" ? length : size;
+  const write = kind === "file" ? writeFile : writeTree;
+  try {
+    await replaceWhole({ path, kind, force, storeDirectory }, (draft) =>
+      write(new Disk(), draft, piecesOf(download, total, options)),
+    );
+    return { ref, kind, size: total };
+  } catch (error) {
+    throw fileError(error, "write", path);
+  } finally {
+    await download.release();
+  }
+}
+
+async function* piecesOf(
+  download: Download,
+  total: number,
+  { signal, onProgress }: LongCallOptions,
+): AsyncGenerator<Piece> {
+  let done = 0;
+  for (let piece = await download.next(); piece; piece = await download.next()) {
+    yield piece;
+    done += piece.data.length;
+    onProgress?.({ done, total });
+    signal?.throwIfAborted();
+  }
+}
+
+function writeFile(disk: Disk, path: string, pieces: AsyncIterable<Piece>): Promise<void> {
+  return disk.withFile(path, "wx", async (fd) => {
+    for await (const { data } of pieces) await disk.write(fd, data);
+  });
+}
+
+async function writeTree(disk: Disk, path: string, pieces: AsyncIterable<Piece>): Promise<void> {
+  await disk.mkdir(path);
+  const writer = new TreeWriter(disk, path);
+  try {
+    for await (const { data, items } of pieces) {
+      let offset = 0;
+      for (const item of items) {
+        if (turnIsOver()) await nextTurn();
+        const length = "length" in item ? item.length : 0;
+        await writer.add(item, data.subarray(offset, offset + length));
+        offset += length;
+      }
+    }
+  } finally {
+    await writer.closeFile();
+  }
+}

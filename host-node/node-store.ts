@@ -1,0 +1,41 @@
+import { checkOptions } from "../ts/arguments.js";
+import type { Engine } from "../ts/protocol.js";
+import { Store } from "../ts/store.js";
+import type { PutResult } from "../ts/types.js";
+import { type GetPathOptions, type GetPathResult, getPath } from "./get-path.js";
+import { Limiter } from "./limiter.js";
+import { absolutePath } from "./paths.js";
+import { type PutPathOptions, putPath } from "./put-path.js";
+
+/** Each holds a descriptor and a buffer, and more at once would be no faster. */
+const MAX_PATH_TRANSFERS = 16;
+
+/** A store that can also take files and directories in, and write them out. */
+export class NodeStore extends Store {
+  readonly #directory: string | undefined;
+  readonly #transfers = new Limiter(MAX_PATH_TRANSFERS);
+
+  /** `directory` is where the store lies, if on this filesystem. */
+  constructor(engine: Engine, directory: string | undefined) {
+    super(engine);
+    this.#directory = directory;
+  }
+
+  /** Stores a file, or a directory as a tree. Links inside a directory are kept, not followed. */
+  putPath(path: string | URL, options?: PutPathOptions): Promise<PutResult> {
+    return this.call((engine) => {
+      const source = absolutePath(path, "path");
+      const checked = { ...checkOptions(options) };
+      return this.#transfers.run(() => putPath(engine, source, this.#directory, checked));
+    });
+  }
+
+  /** Writes a file or a tree to `target`, where it appears whole or not at all. */
+  getPath(id: string, target: string | URL, options?: GetPathOptions): Promise<GetPathResult> {
+    return this.call((engine) => {
+      const path = absolutePath(target, "target");
+      const checked = { ...checkOptions(options) };
+      return this.#transfers.run(() => getPath(engine, id, path, this.#directory, checked));
+    });
+  }
+}

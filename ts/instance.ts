@@ -1,0 +1,113 @@
+import { ABI_VERSION, type Exports, type Imports, Verb } from "./abi.js";
+import { invalidInput } from "./errors.js";
+import type { ModuleMemory } from "./module-memory.js";
+
+const ERROR_TEXT_BYTES = 1024;
+/** The most that one UTF-16 unit takes in UTF-8. */
+const BYTES_PER_UNIT = 3;
+
+const encoder = new TextEncoder();
+
+export interface RawReply {
+  id: number;
+  status: number;
+  json: string;
+  /** Valid until the next call into the module. */
+  data: Uint8Array;
+}
+
+/** The module's exports as methods. If one throws, the instance must not be used again. */
+export class Instance {
+  readonly #exports: Exports;
+  readonly #memory: ModuleMemory;
+
+  private constructor(exports: Exports, memory: ModuleMemory) {
+    this.#exports = exports;
+    this.#memory = memory;
+  }
+
+  static async create(
+    module: WebAssembly.Module,
+    memory: ModuleMemory,
+    imports: Imports,
+    cacheBytes: number | undefined,
+  ): Promise<Instance> {
+    const { exports } = await WebAssembly.instantiate(module, {
+      env: { memory: memory.raw },
+      tts_host: imports,
+    });
+    const instance = new Instance(exports as unknown as Exports, memory);
+    instance.#init({
+      abi: ABI_VERSION,
+      cache_bytes: cacheBytes,
+      capabilities: { ranged_reads: true, create_only: true, pending: true },
+    });
+    return instance;
+  }
+
+  start(id: number, json: string, data: Uint8Array | undefined): void {
+    const room = json.length * BYTES_PER_UNIT;
+    const jsonAt = this.#allocate(room);
+    const jsonLength = encoder.encodeInto(json, this.#memory.view(jsonAt, room)).written;
+    const dataAt = data?.length ? this.#copyIn(data) : 0;
+    const dataLength = data?.length ?? 0;
+    this.#check(this.#exports.tts_call(Verb.START, id, jsonAt, jsonLength, dataAt, dataLength));
+  }
+
+  /** Gives a `Step`, or the address of a reply. */
+  step(): number {
+    return this.#call(Verb.STEP, 0);
+  }
+
+  resume(ticket: number): void {
+    this.#call(Verb.RESUME, ticket);
+  }
+
+  cancel(id: number): void {
+    // The request may have ended already, which is no reason to stop.
+    this.#exports.tts_call(Verb.CANCEL, id, 0, 0, 0, 0);
+  }
+
+  replyAt(address: number): RawReply {
+    const memory = this.#memory;
+    return {
+      id: memory.int32(address),
+      status: memory.int32(address + 4),
+      json: memory.text(memory.int32(address + 8), memory.int32(address + 12)),
+      data: memory.view(memory.int32(address + 16), memory.int32(address + 20)),
+    };
+  }
+
+  #init(policy: object): void {
+    const json = encoder.encode(JSON.stringify(policy));
+    const address = this.#copyIn(json);
+    if (this.#exports.tts_init(address, json.length) < 0) throw invalidInput(this.#lastError());
+    this.#exports.tts_dealloc(address, json.length);
+  }
+
+  #call(verb: number, id: number): number {
+    return this.#check(this.#exports.tts_call(verb, id, 0, 0, 0, 0));
+  }
+
+  #check(result: number): number {
+    if (result < 0) throw new Error(this.#lastError());
+    return result;
+  }
+
+  #lastError(): string {
+    const address = this.#allocate(ERROR_TEXT_BYTES);
+    return this.#memory.text(address, this.#exports.tts_last_error(address, ERROR_TEXT_BYTES));
+  }
+
+  #copyIn(bytes: Uint8Array): number {
+    const address = this.#allocate(bytes.length);
+    this.#memory.write(address, bytes);
+    return address;
+  }
+
+  #allocate(length: number): number {
+    const address = this.#exports.tts_alloc(length);
+    if (address === 0) throw new Error("out of memory");
+    return address;
+  }
+}

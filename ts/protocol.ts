@@ -1,0 +1,113 @@
+// The requests and replies of docs/abi.md, and the interface that carries them.
+
+import type {
+  Entry,
+  Hash,
+  Label,
+  Progress,
+  PutResult,
+  RepairReport,
+  Stats,
+  VerifyReport,
+} from "./types.js";
+
+/** The size of an upload's pieces, and the most that a single `put` carries. */
+export const PIECE_BYTES = 1 << 20;
+
+export interface Labelled {
+  label: Label;
+  hash?: Hash;
+}
+
+export interface Selection {
+  id: string;
+  path?: string;
+  offset?: number;
+  length?: number;
+  trees?: boolean;
+}
+
+export interface Filter {
+  prefix?: string;
+  tag?: string;
+  type?: string;
+}
+
+export type TreeItem =
+  | { kind: "directory"; path: string }
+  | { kind: "link"; path: string; target: string }
+  | { kind: "file"; path: string; executable: boolean; size: number; length: number }
+  | { kind: "more"; length: number };
+
+export interface Opened {
+  ref: string;
+  size: number;
+  kind: "file" | "tree";
+  length: number;
+  reader: number | null;
+}
+
+export interface Page {
+  entries: Entry[];
+  next: string | null;
+}
+
+type Nothing = Record<string, never>;
+
+/** For each operation, its fields and its reply. */
+interface Operations {
+  open: [{ seed: string; create: boolean; read_only: boolean }, Nothing];
+  put: [Labelled & { now: number }, PutResult];
+  get: [Selection, Opened];
+  stat: [{ id: string }, Entry];
+  list: [Filter & { after?: string }, Page];
+  delete: [{ ids: string[] }, { removed: number }];
+  stats: [Nothing, Stats];
+  verify: [{ id?: string }, VerifyReport];
+  repair: [Nothing, RepairReport];
+
+  begin: [Labelled & { tree?: boolean; exclude?: string[] }, { upload: number }];
+  write: [{ upload: number }, Nothing];
+  commit: [{ upload: number; now: number }, PutResult];
+  abort: [{ upload: number }, Nothing];
+  admit: [{ upload: number; names: string[] }, { admit: boolean[] }];
+  file: [{ upload: number; name: string; executable: boolean }, Nothing];
+  link: [{ upload: number; name: string; target: string }, Nothing];
+  enter: [{ upload: number; name: string }, Nothing];
+  leave: [{ upload: number }, Nothing];
+
+  next: [{ reader: number }, { reader: number | null; items?: TreeItem[] }];
+  release: [{ reader: number }, Nothing];
+}
+
+export type Operation = keyof Operations;
+export type Fields<O extends Operation> = Operations[O][0];
+export type Reply<O extends Operation> = Operations[O][1];
+
+export interface Extras<O extends Operation> {
+  /** Must not change until the request settles. */
+  data?: Uint8Array;
+  /** Borrows the reply's data, which is gone once this returns. */
+  onData?(data: Uint8Array, reply: Reply<O>): void;
+  onProgress?: (progress: Progress) => void;
+  /** Drops a request that has not started, or a running `verify` or `repair`. */
+  signal?: AbortSignal;
+}
+
+/** One instance of the module, wherever it runs. A `Store` needs nothing else. */
+export interface Engine {
+  request<O extends Operation>(
+    operation: O,
+    fields: Fields<O>,
+    extras?: Extras<O>,
+  ): Promise<Reply<O>>;
+
+  /** Waits for the work in flight, then lets go of the storage. */
+  close(): Promise<void>;
+}
+
+export function toHex(bytes: Uint8Array): string {
+  let hex = "";
+  for (const byte of bytes) hex += byte.toString(16).padStart(2, "0");
+  return hex;
+}

@@ -1,0 +1,110 @@
+// Brings every kind of source to one shape.
+
+import { invalidInput } from "./errors.js";
+import { PIECE_BYTES } from "./protocol.js";
+import { ignore } from "./signals.js";
+
+export interface Chunks {
+  /** In bytes, if known beforehand. */
+  readonly size?: number;
+  /** True if a producer decides when the next chunk comes, so that the wait has no bound. */
+  readonly mayStall: boolean;
+  next(): Promise<{ done?: boolean; value?: unknown }>;
+  /** Tells the producer that no more will be read. */
+  cancel(): unknown;
+}
+
+const encoder = new TextEncoder();
+
+/** The bytes of a buffer or a view, without copying. */
+export function viewOf(value: unknown): Uint8Array | undefined {
+  try {
+    if (value instanceof Uint8Array && value.length > 0) return value;
+    if (ArrayBuffer.isView(value)) {
+      return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
+    }
+    return isA(value, "ArrayBuffer") || isA(value, "SharedArrayBuffer")
+      ? new Uint8Array(value as ArrayBuffer)
+      : undefined;
+  } catch {
+    throw invalidInput("the source's buffer is detached");
+  }
+}
+
+/** All of a source, if it is at hand and small enough for a single request. */
+export function smallBytesOf(source: unknown): Uint8Array | undefined {
+  const isShortText = typeof source === "string" && source.length <= PIECE_BYTES;
+  const bytes = isShortText ? encoder.encode(source) : viewOf(source);
+  return bytes && bytes.length <= PIECE_BYTES ? bytes : undefined;
+}
+
+export function chunksOf(source: unknown): Chunks {
+  if (typeof source === "string") return fromValue(source);
+  const bytes = viewOf(source);
+  if (bytes) return fromValue(bytes, bytes.length);
+  if (isA(source, "Blob") || isA(source, "File")) return fromBlob(source as Blob);
+  if (isA(source, "Response")) return fromResponse(source as Response);
+  if (hasMethod(source, "getReader")) return fromWebStream(source as ReadableStream);
+  if (hasMethod(source, Symbol.asyncIterator))
+    return fromIterable(source as AsyncIterable<unknown>);
+  throw invalidInput("a source must be a string, bytes, a Blob, a Response or a stream");
+}
+
+function fromValue(value: string | Uint8Array, size?: number): Chunks {
+  const values = [value].values();
+  return { size, mayStall: false, next: async () => values.next(), cancel: ignore };
+}
+
+/** By slices, because `Blob.stream` may copy all of it at once. */
+function fromBlob(blob: Blob): Chunks {
+  let offset = 0;
+  return {
+    size: blob.size,
+    mayStall: false,
+    async next() {
+      if (offset >= blob.size) return { done: true };
+      const slice = blob.slice(offset, offset + PIECE_BYTES);
+      offset += PIECE_BYTES;
+      return { value: await slice.arrayBuffer() };
+    },
+    cancel: ignore,
+  };
+}
+
+function fromResponse(response: Response): Chunks {
+  // An error page must not be kept in place of the file that was asked for.
+  if (!response.ok) throw invalidInput(`the response has status ${response.status}`);
+  if (response.bodyUsed) throw invalidInput("the response has been read already");
+  if (!response.body) return fromValue("", 0);
+  const { headers } = response;
+  const size = headers.has("content-encoding") ? NaN : Number(headers.get("content-length"));
+  return { ...chunksOf(response.body), size: size > 0 ? size : undefined };
+}
+
+function fromWebStream(stream: ReadableStream): Chunks {
+  if (stream.locked) throw invalidInput("the stream is locked to another reader");
+  const reader = stream.getReader();
+  return { mayStall: true, next: () => reader.read(), cancel: () => reader.cancel() };
+}
+
+function fromIterable(iterable: AsyncIterable<unknown> & { destroy?(): void }): Chunks {
+  const iterator = iterable[Symbol.asyncIterator]();
+  return {
+    mayStall: true,
+    next: () => iterator.next(),
+    cancel() {
+      // `return` queues behind a read that is waiting; destroying a Node stream ends that read.
+      iterable.destroy?.();
+      return iterator.return?.();
+    },
+  };
+}
+
+/** Unlike `instanceof`, this also knows objects from another realm. */
+function isA(value: unknown, tag: string): boolean {
+  return Object.prototype.toString.call(value) === `[object ${tag}]`;
+}
+
+function hasMethod(value: unknown, name: PropertyKey): boolean {
+  return typeof (value as Record<PropertyKey, unknown> | null | undefined)?.[name] === "function";
+}

@@ -1,0 +1,189 @@
+import {
+  checkFilter,
+  checkLabel,
+  checkOptions,
+  checkSelection,
+  checkText,
+  checkTexts,
+  optional,
+} from "./arguments.js";
+import { downloadStream, failedStream } from "./download-stream.js";
+import { getWhole } from "./download.js";
+import { CairnError } from "./errors.js";
+import type { Engine, Fields, Page, Reply } from "./protocol.js";
+import { unlessAborted, withEither } from "./signals.js";
+import { chunksOf, smallBytesOf } from "./sources.js";
+import type {
+  Entry,
+  GetOptions,
+  ListOptions,
+  LongCallOptions,
+  PutOptions,
+  PutResult,
+  RepairReport,
+  Source,
+  Stats,
+  VerifyReport,
+} from "./types.js";
+import { putChunks, putWhole } from "./upload.js";
+
+/** An open store. An `id` is a ref, a unique prefix of one, or a name. */
+export class Store {
+  readonly #engine: Engine;
+  readonly #closing = new AbortController();
+  #closed: Promise<void> | undefined;
+  #callsInFlight = 0;
+  #onLastCall: (() => void) | undefined;
+
+  constructor(engine: Engine) {
+    this.#engine = engine;
+  }
+
+  /** Stores `source`, which must not change meanwhile. It is durable once this resolves. */
+  put(source: Source, options?: PutOptions): Promise<PutResult> {
+    return this.call((engine) => {
+      const checked = checkOptions(options);
+      const labelled = checkLabel(checked);
+      const bytes = smallBytesOf(source);
+      if (bytes) return putWhole(engine, labelled, bytes, checked);
+
+      const chunks = chunksOf(source);
+      if (!chunks.mayStall) return putChunks(engine, labelled, chunks, checked);
+      return withEither(checked.signal, this.#closing.signal, (signal) =>
+        putChunks(engine, labelled, chunks, { signal, onProgress: checked.onProgress }),
+      );
+    });
+  }
+
+  /** Reads an artifact, or a range of it. Every byte is verified. */
+  get(id: string, options?: GetOptions): Promise<Uint8Array<ArrayBuffer>> {
+    return this.call((engine) => {
+      const checked = checkOptions(options);
+      return unlessAborted(getWhole(engine, checkSelection(id, checked), checked), checked.signal);
+    });
+  }
+
+  /** As `get`, piece by piece. Errors arrive through the stream. */
+  stream(id: string, options?: GetOptions): ReadableStream<Uint8Array<ArrayBuffer>> {
+    try {
+      const checked = checkOptions(options);
+      const selection = checkSelection(id, checked);
+      return downloadStream(this.#engine, selection, checked, this.#closing.signal);
+    } catch (error) {
+      return failedStream(error);
+    }
+  }
+
+  async has(id: string): Promise<boolean> {
+    try {
+      await this.stat(id);
+      return true;
+    } catch (error) {
+      if (error instanceof CairnError && error.code === "NOT_FOUND") return false;
+      throw error;
+    }
+  }
+
+  stat(id: string): Promise<Entry> {
+    return this.call((engine) => engine.request("stat", { id: checkText(id, "id") }));
+  }
+
+  /** Gives the entries that pass every filter, a page at a time. */
+  async *list(options?: ListOptions): AsyncGenerator<Entry, void, undefined> {
+    const checked = checkOptions(options);
+    const fields: Fields<"list"> = checkFilter(checked);
+    const { signal } = checked;
+    do {
+      const page: Page = await this.call((engine) => engine.request("list", fields, { signal }));
+      for (const entry of page.entries) {
+        signal?.throwIfAborted();
+        yield entry;
+      }
+      fields.after = page.next ?? undefined;
+    } while (fields.after !== undefined);
+  }
+
+  /** A name removes its entry, a ref all that hold it. If an id is missing, nothing is removed. */
+  delete(ids: string | readonly string[]): Promise<{ removed: number }> {
+    return this.call((engine) => {
+      const checked = Array.isArray(ids) ? checkTexts(ids, "ids") : [checkText(ids, "id")];
+      return engine.request("delete", { ids: checked });
+    });
+  }
+
+  stats(): Promise<Stats> {
+    return this.call((engine) => engine.request("stats", {}));
+  }
+
+  /** Checks every stored byte of one artifact, or of all. Damage is reported, not thrown. */
+  async verify(id?: string, options?: LongCallOptions): Promise<VerifyReport> {
+    return this.#scan("verify", { id: optional(checkText, id, "id") }, options);
+  }
+
+  /** Rebuilds what can be rebuilt, and lists what is lost. */
+  repair(options?: LongCallOptions): Promise<RepairReport> {
+    return this.#scan("repair", {}, options);
+  }
+
+  /**
+   * Waits for the calls in flight, except those that could go on without end: streams in either
+   * direction, `verify` and `repair` fail with `CLOSED`, as do all later calls.
+   */
+  close(): Promise<void> {
+    this.#closed ??= this.#drainAndClose();
+    return this.#closed;
+  }
+
+  /** Runs one public call, so that what it throws rejects and `close` waits for it. */
+  protected call<T>(work: (engine: Engine) => Promise<T>): Promise<T> {
+    try {
+      if (this.#closed) throw closedError();
+      const result = work(this.#engine);
+      this.#callsInFlight++;
+      return result.then(this.#afterSuccess, this.#afterFailure);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  readonly #afterSuccess = <T>(value: T): T => {
+    this.#endCall();
+    return value;
+  };
+
+  readonly #afterFailure = (error: unknown): never => {
+    this.#endCall();
+    throw error;
+  };
+
+  #endCall(): void {
+    if (--this.#callsInFlight === 0) this.#onLastCall?.();
+  }
+
+  #scan<O extends "verify" | "repair">(
+    operation: O,
+    fields: Fields<O>,
+    options: LongCallOptions | undefined,
+  ): Promise<Reply<O>> {
+    return this.call((engine) => {
+      const checked = checkOptions(options);
+      return withEither(checked.signal, this.#closing.signal, (signal) =>
+        engine.request(operation, fields, { signal, onProgress: checked.onProgress }),
+      );
+    });
+  }
+
+  async #drainAndClose(): Promise<void> {
+    this.#closing.abort(closedError());
+    if (this.#callsInFlight > 0) {
+      await new Promise<void>((resolve) => {
+        this.#onLastCall = resolve;
+      });
+    }
+    await this.#engine.close();
+  }
+}
+
+function closedError(): CairnError {
+  return new CairnError("CLOSED", "the store is closed");
+}

@@ -1,0 +1,59 @@
+import { Pieces } from "./pieces.js";
+import { type Engine, type Fields, type Labelled, PIECE_BYTES } from "./protocol.js";
+import { ignore, unlessAborted } from "./signals.js";
+import type { Chunks } from "./sources.js";
+import type { LongCallOptions, PutResult } from "./types.js";
+
+/** Stores up to one piece in a single request. */
+export function putWhole(
+  engine: Engine,
+  { label, hash }: Labelled,
+  data: Uint8Array,
+  { signal, onProgress }: LongCallOptions,
+): Promise<PutResult> {
+  onProgress?.({ done: data.length, total: data.length });
+  return engine.request("put", { label, hash, now: Date.now() }, { data, signal });
+}
+
+export async function putChunks(
+  engine: Engine,
+  labelled: Labelled,
+  chunks: Chunks,
+  { signal, onProgress }: LongCallOptions,
+): Promise<PutResult> {
+  const pieces = new Pieces(chunks);
+  try {
+    let data = await unlessAborted(pieces.next(), signal);
+    if (data.length < PIECE_BYTES) {
+      return await putWhole(engine, labelled, data, { signal, onProgress });
+    }
+    return await withUpload(engine, labelled, signal, async (upload) => {
+      let done = 0;
+      while (data.length > 0) {
+        await engine.request("write", { upload }, { data, signal });
+        done += data.length;
+        onProgress?.({ done, total: chunks.size });
+        data = await unlessAborted(pieces.next(), signal);
+      }
+    });
+  } finally {
+    pieces.cancel();
+  }
+}
+
+/** Begins an upload and lets `fill` write to it. Commits if that succeeds, and aborts if not. */
+export async function withUpload(
+  engine: Engine,
+  fields: Fields<"begin">,
+  signal: AbortSignal | undefined,
+  fill: (upload: number) => Promise<void>,
+): Promise<PutResult> {
+  const { upload } = await engine.request("begin", fields, { signal });
+  try {
+    await fill(upload);
+    return await engine.request("commit", { upload, now: Date.now() }, { signal });
+  } catch (error) {
+    await engine.request("abort", { upload }).catch(ignore);
+    throw error;
+  }
+}
