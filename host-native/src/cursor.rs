@@ -95,12 +95,10 @@ impl Cursor {
         Ok(())
     }
 
-    /// What the current directory holds, sorted by name.
+    /// What the current directory holds, sorted by name. Each directory can be listed once.
     pub fn children(&self) -> io::Result<Vec<Child>> {
         let mut children = Vec::new();
-        let mut listing = Dir::new(self.directory.try_clone()?)?;
-        listing.rewind();
-        for entry in listing {
+        for entry in Dir::new(self.directory.try_clone()?)? {
             let entry = entry?;
             let name = OsStr::from_bytes(entry.file_name().to_bytes());
             if name == "." || name == ".." {

@@ -24,7 +24,7 @@ pub trait Driver: Send + Sync {
     /// Deletes a block if it exists. This need not be durable.
     fn delete(&self, key: &Key) -> Result<()>;
 
-    /// Drops whatever could hide that a block has been lost. Called before a check for damage.
+    /// Closes files and drops caches, either of which could hide that a block has been lost.
     fn forget_cached(&self) {}
 
     /// The local directory that holds the blocks, which a put leaves out and a get never replaces.

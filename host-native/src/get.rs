@@ -18,7 +18,7 @@ pub(crate) use self::target::Target;
 use self::unpack::Unpacker;
 use crate::engine::Engine;
 use crate::error::FileContext;
-use crate::{Kind, Result};
+use crate::{Driver, Interrupt, Kind, Result};
 
 /// Which part of an artifact to get.
 #[derive(Clone, Debug, Default)]
@@ -67,6 +67,7 @@ pub(crate) fn to_writer(
 
 pub(crate) fn to_path(
     engine: &mut Engine,
+    driver: &dyn Driver,
     id: &str,
     part: &Part,
     target: &Target,
@@ -75,22 +76,30 @@ pub(crate) fn to_path(
     let download = Download::of_file_or_tree(engine, id, part)?;
     target.check_suits(download.kind())?;
     let staging = Staging::beside(target)?;
-    let retrieved = match download.kind() {
-        Kind::File => {
-            let file = File::create_new(staging.content()).or_cannot("write", target.path())?;
-            copy(download, file, target.path())?
-        }
-        Kind::Tree => {
-            let mut unpacker = Unpacker::create(&staging.content(), target.path())?;
-            download.deliver(|batch| {
-                interrupt.check()?;
-                unpacker.unpack(batch)
-            })?
-        }
-    };
+    // If descriptors ran out, removing the staging directory needs one of the driver's.
+    let retrieved = build(download, &staging.content(), target.path(), &interrupt)
+        .inspect_err(|_| driver.forget_cached())?;
     interrupt.check()?;
     staging.publish()?;
     Ok(retrieved)
+}
+
+/// Creates the file or tree `path`, which messages call `shown_as`.
+fn build(
+    download: Download,
+    path: &Path,
+    shown_as: &Path,
+    interrupt: &Interrupt,
+) -> Result<Retrieved> {
+    match download.kind() {
+        Kind::File => {
+            copy(download, File::create_new(path).or_cannot("write", shown_as)?, shown_as)
+        }
+        Kind::Tree => {
+            let mut unpacker = Unpacker::create(path, shown_as)?;
+            download.deliver(|batch| interrupt.check().and_then(|()| unpacker.unpack(batch)))
+        }
+    }
 }
 
 fn copy(download: Download, mut writer: impl Write + Send, name: &Path) -> Result<Retrieved> {

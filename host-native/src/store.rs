@@ -74,7 +74,7 @@ impl Store {
         options: &PutOptions,
     ) -> Result<Stored> {
         let source = source.into();
-        self.settled(|engine, store_path| put::put(engine, source, options, store_path))
+        self.settled(|engine, driver| put::put(engine, source, options, driver.local_path()))
     }
 
     /// Reads a file into memory.
@@ -102,9 +102,9 @@ impl Store {
         target: impl AsRef<Path>,
         overwrite: Overwrite,
     ) -> Result<Retrieved> {
-        self.settled(|engine, store_path| {
-            let target = get::Target::check(target.as_ref(), overwrite, store_path)?;
-            get::to_path(engine, id, part, &target)
+        self.settled(|engine, driver| {
+            let target = get::Target::check(target.as_ref(), overwrite, driver.local_path())?;
+            get::to_path(engine, driver, id, part, &target)
         })
     }
 
@@ -146,8 +146,8 @@ impl Store {
     }
 
     /// Leaves no write in flight after `work`, so that a store needs no closing.
-    fn settled<T>(&mut self, work: impl FnOnce(&mut Engine, Option<&Path>) -> T) -> T {
-        let result = work(&mut self.engine, self.driver.local_path());
+    fn settled<T>(&mut self, work: impl FnOnce(&mut Engine, &dyn Driver) -> T) -> T {
+        let result = work(&mut self.engine, &*self.driver);
         self.engine.settle();
         result
     }

@@ -1,42 +1,33 @@
-//! Removes a directory tree. The standard library's way needs a descriptor for every level.
+//! Removes a directory tree with one descriptor. The standard library needs one for every level.
 
-use std::ffi::OsString;
-use std::fs::{self, File};
-use std::io;
 use std::path::Path;
+use std::{fs, io};
 
-use rustix::fs::{AtFlags, FileType, unlinkat};
-
-use crate::cursor::Cursor;
-
-pub fn remove_tree(path: &Path) -> io::Result<()> {
-    let mut cursor = Cursor::new(File::open(path)?, path)?;
-    // For each level, the directories left there. The last of them is the one being emptied.
-    let mut levels = vec![remove_files(&cursor)?];
-    while let Some(directories) = levels.last() {
-        if let Some(name) = directories.last() {
-            cursor.enter(name)?;
-            levels.push(remove_files(&cursor)?);
+/// Removes `root`, a private directory in which no name is a number.
+///
+/// Every directory is moved to the top before it is emptied. That keeps paths short at any depth,
+/// and fails at a mount point instead of emptying it.
+pub fn remove_tree(root: &Path) -> io::Result<()> {
+    let mut moved = 0u64;
+    let mut doomed =
+        fs::read_dir(root)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+    while let Some(path) = doomed.pop() {
+        if !path.symlink_metadata()?.is_dir() {
+            fs::remove_file(path)?;
             continue;
         }
-        levels.pop();
-        if let Some(emptied) = levels.last_mut().and_then(Vec::pop) {
-            cursor.leave()?;
-            unlinkat(cursor.directory(), emptied, AtFlags::REMOVEDIR)?;
+        for entry in fs::read_dir(&path)? {
+            let entry = entry?;
+            if entry.file_type()?.is_dir() {
+                moved += 1;
+                let at_top = root.join(moved.to_string());
+                fs::rename(entry.path(), &at_top)?;
+                doomed.push(at_top);
+            } else {
+                fs::remove_file(entry.path())?;
+            }
         }
+        fs::remove_dir(path)?;
     }
-    fs::remove_dir(path)
-}
-
-/// Removes all of the current directory's children but the directories, which it returns.
-fn remove_files(cursor: &Cursor) -> io::Result<Vec<OsString>> {
-    let mut directories = Vec::new();
-    for child in cursor.children()? {
-        if child.file_type == FileType::Directory {
-            directories.push(child.name);
-        } else {
-            unlinkat(cursor.directory(), child.name, AtFlags::empty())?;
-        }
-    }
-    Ok(directories)
+    fs::remove_dir(root)
 }

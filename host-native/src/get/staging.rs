@@ -67,8 +67,7 @@ impl<'a> Staging<'a> {
 
 impl Drop for Staging<'_> {
     fn drop(&mut self) {
-        // The first way needs no descriptor, and so works when they have run out.
-        let _ = fs::remove_dir(&self.directory).or_else(|_| remove_tree(&self.directory));
+        let _ = remove_tree(&self.directory);
     }
 }
 
