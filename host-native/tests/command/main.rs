@@ -1,0 +1,11 @@
+//! The `cairn` command, run as a user would run it. Needs Linux with user namespaces, and strace.
+
+mod basics;
+mod durability;
+mod hardship;
+mod output;
+mod sandbox;
+mod signals;
+#[path = "../support/mod.rs"]
+mod support;
+mod trees;

@@ -1,0 +1,6 @@
+//! The library, used as a program would use it.
+
+mod directory;
+mod store;
+#[path = "../support/mod.rs"]
+mod support;
