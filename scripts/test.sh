@@ -3,7 +3,7 @@
 test_lint() {
   build_package
   cargo fmt --all --check
-  cargo clippy --workspace --all-targets -- -D warnings
+  cargo clippy --release --workspace --all-targets -- -D warnings
   wasm_cargo clippy -p cairn-wasm -- -D warnings
   # This target has no `std`, so a dependency that wants it cannot slip in.
   cross_cargo wasm32v1-none core,alloc check -p cairn-core
@@ -12,6 +12,8 @@ test_lint() {
 
 test_rust() {
   build_wasm
+  need strace
+  need unshare util-linux
   cargo test --profile checked --workspace --exclude cairn
   cargo test --release -p cairn
 }

@@ -1,1 +1,49 @@
+//! Cairn's engine: a content-addressed store over any [`BlockIo`].
+//!
+//! The engine is single-threaded `async` code that runs under any executor. It has no clock and no
+//! randomness of its own; callers pass both in. Start with [`Store`].
+//!
+//! Each layer uses only those before it: `io`, `asl` (objects and blocks), `index` and `table`,
+//! `log`, `cas` (artifacts), `catalog`, `store`.
+
 #![no_std]
+
+extern crate alloc;
+
+mod cache;
+mod config;
+mod error;
+mod io;
+mod memory;
+mod refs;
+#[cfg(target_feature = "simd128")]
+mod simd;
+mod store;
+mod task;
+mod wire;
+
+// The layers are open to the fuzzers and benchmarks, but are no stable interface.
+#[doc(hidden)]
+pub mod asl;
+#[doc(hidden)]
+pub mod cas;
+#[doc(hidden)]
+pub mod catalog;
+#[doc(hidden)]
+pub mod index;
+#[doc(hidden)]
+pub mod log;
+#[doc(hidden)]
+pub mod table;
+
+pub use cas::tree::Child;
+pub use cas::{Artifact, Item, Kind, Reader, Walker};
+pub use catalog::{Entry, Label, Page, Query};
+pub use config::Config;
+pub use error::{Error, ErrorKind, Result};
+pub use io::{BlockIo, Folder, IoFuture, Key, Written};
+pub use log::FORMAT_VERSION;
+pub use memory::MemoryIo;
+pub use refs::{Digest, HashId, Ref};
+pub use store::{Access, Damage, Progress, Repaired, Stats, Store, Stored, Upload, Verified};
+pub use task::yield_now;

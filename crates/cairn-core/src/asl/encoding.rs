@@ -1,0 +1,178 @@
+//! An object's stored form: the smallest of the encodings that a sample suggests.
+
+use super::planes::{self, plane_len};
+use super::sample::Sample;
+use super::{Location, ObjectKey};
+use crate::Result;
+use crate::error::error;
+use crate::wire::{Input, Output};
+use alloc::vec::Vec;
+use zstd_safe::{CCtx, CParameter, DCtx};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Encoding {
+    Raw = 0,
+    Zstd = 1,
+    Planes2 = 2,
+    Planes4 = 3,
+    // 4 is reserved for a delta against another chunk.
+}
+
+impl Encoding {
+    pub fn from_id(id: u8) -> Option<Self> {
+        [Self::Raw, Self::Zstd, Self::Planes2, Self::Planes4].get(usize::from(id)).copied()
+    }
+}
+
+/// Below this, a zstd frame's own bytes eat the gain.
+const SMALLEST_COMPRESSED: usize = 64;
+
+/// Holds zstd's contexts and scratch space, which are too dear to make for each object.
+#[derive(Default)]
+pub struct Codec {
+    general: Option<CCtx<'static>>,
+    for_planes: Option<CCtx<'static>>,
+    decoder: Option<DCtx<'static>>,
+    planes: Vec<u8>,
+    frame: Vec<u8>,
+}
+
+impl Codec {
+    /// Appends the stored form of `plain` to `out`. It is never longer than `plain`.
+    pub fn encode(&mut self, plain: &[u8], out: &mut Vec<u8>) -> Encoding {
+        let start = out.len();
+        let mut best = None;
+        if let Some(sample) = Sample::of(plain)
+            && let Some(width) = sample.width()
+        {
+            let encoding = self.encode_planes(plain, width, &sample, out);
+            if out.len() - start >= plain.len() {
+                out.truncate(start);
+            } else if (0..4).any(|lane| sample.is_noise(lane)) {
+                // Noise within every number leaves zstd no matches to find.
+                return encoding;
+            } else {
+                best = Some(encoding);
+            }
+        }
+        let to_beat = if best.is_some() { out.len() - start } else { plain.len() };
+        let context = self.general.get_or_insert_with(|| context(&GENERAL));
+        if compress(context, plain, &mut self.frame) && self.frame.len() < to_beat {
+            out.truncate(start);
+            out.put(&self.frame);
+            return Encoding::Zstd;
+        }
+        best.unwrap_or_else(|| {
+            out.put(plain);
+            Encoding::Raw
+        })
+    }
+
+    fn encode_planes(
+        &mut self,
+        plain: &[u8],
+        width: usize,
+        sample: &Sample,
+        out: &mut Vec<u8>,
+    ) -> Encoding {
+        let mut rest = scratch(&mut self.planes, plain.len());
+        let encoding = if width == 2 {
+            planes::split::<2>(plain, rest);
+            Encoding::Planes2
+        } else {
+            planes::split::<4>(plain, rest);
+            Encoding::Planes4
+        };
+        let context = self.for_planes.get_or_insert_with(|| context(&FOR_PLANES));
+        for lane in 0..width {
+            let plane;
+            (plane, rest) = rest.split_at_mut(plane_len(plain.len(), width, lane));
+            let shrank = !sample.is_noise(lane) && compress(context, plane, &mut self.frame);
+            out.put_bytes(if shrank { &self.frame } else { plane });
+        }
+        encoding
+    }
+
+    /// Appends an object's plain bytes to `out`, once they are known to be the right ones.
+    pub(crate) fn open(
+        &mut self,
+        key: &ObjectKey,
+        location: &Location,
+        stored: Option<&[u8]>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        let start = out.len();
+        out.resize(start + location.plain_len as usize, 0);
+        let plain = &mut out[start..];
+        if stored.and_then(|stored| self.decode(location.encoding, stored, plain)).is_some()
+            && key.matches(plain)
+        {
+            return Ok(());
+        }
+        out.truncate(start);
+        Err(error!(Corrupt, "{key} in {} is damaged", location.key()))
+    }
+
+    /// Fills `plain` exactly, or fails.
+    pub fn decode(&mut self, encoding: Encoding, stored: &[u8], plain: &mut [u8]) -> Option<()> {
+        match encoding {
+            Encoding::Raw => (stored.len() == plain.len()).then(|| plain.copy_from_slice(stored)),
+            Encoding::Zstd => decompress(&mut self.decoder, stored, plain),
+            Encoding::Planes2 => self.decode_planes::<2>(stored, plain),
+            Encoding::Planes4 => self.decode_planes::<4>(stored, plain),
+        }
+    }
+
+    fn decode_planes<const WIDTH: usize>(&mut self, stored: &[u8], plain: &mut [u8]) -> Option<()> {
+        let mut input = Input::new(stored);
+        let mut spare = scratch(&mut self.planes, plain.len());
+        let mut planes = [&[][..]; WIDTH];
+        for (lane, plane) in planes.iter_mut().enumerate() {
+            let len = plane_len(plain.len(), WIDTH, lane);
+            *plane = input.bytes()?;
+            if plane.len() != len {
+                let expanded = spare.split_off_mut(..len)?;
+                decompress(&mut self.decoder, plane, expanded)?;
+                *plane = expanded;
+            }
+        }
+        planes::join(planes, plain);
+        input.finish(())
+    }
+}
+
+const GENERAL: [CParameter; 1] = [CParameter::CompressionLevel(3)];
+
+/// Short matches among exponents are chance, and cost more than entropy coding alone.
+const FOR_PLANES: [CParameter; 3] =
+    [CParameter::CompressionLevel(1), CParameter::MinMatch(7), CParameter::HashLog(6)];
+
+fn context(parameters: &[CParameter]) -> CCtx<'static> {
+    let mut context = CCtx::create();
+    for &parameter in parameters {
+        context.set_parameter(parameter).expect("zstd takes our constant parameters");
+    }
+    context
+}
+
+/// Whether `frame` now holds something shorter than `plain`.
+fn compress(context: &mut CCtx, plain: &[u8], frame: &mut Vec<u8>) -> bool {
+    if plain.len() < SMALLEST_COMPRESSED {
+        return false;
+    }
+    frame.clear();
+    frame.reserve(zstd_safe::compress_bound(plain.len()));
+    context.compress2(frame, plain).is_ok_and(|len| len < plain.len())
+}
+
+fn decompress(context: &mut Option<DCtx<'static>>, frame: &[u8], plain: &mut [u8]) -> Option<()> {
+    let len = context.get_or_insert_with(DCtx::create).decompress(plain, frame).ok()?;
+    (len == plain.len()).then_some(())
+}
+
+fn scratch(buffer: &mut Vec<u8>, len: usize) -> &mut [u8] {
+    if buffer.len() < len {
+        buffer.resize(len, 0);
+    }
+    &mut buffer[..len]
+}

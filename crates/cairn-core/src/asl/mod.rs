@@ -1,0 +1,10 @@
+//! The storage layer: how bytes are cut into objects, encoded, and packed into blocks.
+
+pub mod block;
+pub mod chunker;
+pub mod encoding;
+mod object;
+mod planes;
+mod sample;
+
+pub use object::{Location, ObjectKey, Record};

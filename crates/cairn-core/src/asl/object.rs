@@ -1,0 +1,149 @@
+//! Objects, the units that blocks hold and the index finds.
+
+use super::chunker::MAX_CHUNK;
+use super::encoding::Encoding;
+use crate::refs::blake3;
+use crate::wire::Input;
+use crate::{Digest, Folder, Key, Ref};
+use alloc::vec::Vec;
+use core::fmt;
+use core::hash::{Hash, Hasher};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ObjectKey {
+    pub digest: Digest,
+    /// 0 for a chunk, which is named by its own BLAKE3. A hash id for the head of an artifact,
+    /// which is named by that artifact's ref.
+    pub space: u16,
+}
+
+impl ObjectKey {
+    pub fn chunk(digest: Digest) -> Self {
+        Self { digest, space: 0 }
+    }
+
+    pub fn head(artifact: Ref) -> Self {
+        Self { digest: artifact.digest, space: artifact.hash as u16 }
+    }
+
+    /// Eight bytes of the digest, as a number that sorts as they do.
+    pub(crate) fn word(&self, index: usize) -> u64 {
+        u64::from_be_bytes(self.digest.as_chunks().0[index])
+    }
+
+    /// A head cannot be checked against its name without reading the whole artifact, so it ends
+    /// in a seal that ties the two together.
+    pub(crate) fn seal_head(&self, mut node: Vec<u8>) -> Vec<u8> {
+        let seal = self.head_seal(&node);
+        node.extend_from_slice(&seal);
+        node
+    }
+
+    pub(crate) fn matches(&self, plain: &[u8]) -> bool {
+        if self.space == 0 {
+            return blake3(plain) == self.digest;
+        }
+        plain.split_last_chunk().is_some_and(|(node, seal)| self.head_seal(node) == *seal)
+    }
+
+    fn head_seal(&self, node: &[u8]) -> Digest {
+        blake3(&[&self.space.to_le_bytes()[..], &self.digest, node].concat())
+    }
+}
+
+impl Hash for ObjectKey {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.word(3));
+    }
+}
+
+impl fmt::Display for ObjectKey {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let role = if self.space == 0 { "chunk" } else { "manifest" };
+        write!(f, "{role} {:016x}", self.word(0))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Location {
+    /// A data block's id, or [`Self::IN_COMMIT`] plus the position of a commit.
+    pub block: u64,
+    pub offset: u32,
+    pub stored_len: u32,
+    pub plain_len: u32,
+    pub encoding: Encoding,
+}
+
+impl Location {
+    pub const IN_COMMIT: u64 = 1 << 63;
+
+    pub fn key(&self) -> Key {
+        match self.block.checked_sub(Self::IN_COMMIT) {
+            Some(position) => Folder::Commits.key(position),
+            None => Folder::Data.key(self.block),
+        }
+    }
+
+    pub(crate) fn end(&self) -> u64 {
+        u64::from(self.offset) + u64::from(self.stored_len)
+    }
+
+    /// The object's stored bytes, if `bytes`, which start at `start` in its block, hold them all.
+    pub(crate) fn within<'a>(&self, bytes: &'a [u8], start: u32) -> Option<&'a [u8]> {
+        bytes.get(self.offset.checked_sub(start)? as usize..)?.get(..self.stored_len as usize)
+    }
+}
+
+/// Where an object is. Without a location it is a tombstone, which hides older records.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Record {
+    pub key: ObjectKey,
+    pub location: Option<Location>,
+}
+
+const FLAG_DATA: u8 = 1;
+const FLAG_TOMBSTONE: u8 = 2;
+
+impl Record {
+    /// The length of a record without its block id, which each container gives in its own way.
+    pub const LEN: usize = 48;
+
+    pub fn encode(&self) -> [u8; Self::LEN] {
+        let mut out = [0; Self::LEN];
+        out[..32].copy_from_slice(&self.key.digest);
+        out[32..34].copy_from_slice(&self.key.space.to_le_bytes());
+        out[34] = FLAG_TOMBSTONE;
+        if let Some(location) = self.location {
+            out[34] = FLAG_DATA;
+            out[35] = location.encoding as u8;
+            out[36..40].copy_from_slice(&location.offset.to_le_bytes());
+            out[40..44].copy_from_slice(&location.stored_len.to_le_bytes());
+            out[44..48].copy_from_slice(&location.plain_len.to_le_bytes());
+        }
+        out
+    }
+
+    pub fn decode(bytes: &[u8; Self::LEN], block: u64) -> Option<Self> {
+        let mut input = Input::new(bytes);
+        let key = ObjectKey { digest: input.array()?, space: input.u16()? };
+        let location = match input.u8()? {
+            FLAG_TOMBSTONE => return Some(Self { key, location: None }),
+            FLAG_DATA => Location {
+                block,
+                encoding: Encoding::from_id(input.u8()?)?,
+                offset: input.u32()?,
+                stored_len: input.u32()?,
+                plain_len: input.u32()?,
+            },
+            _ => return None,
+        };
+        let fits = location.stored_len <= location.plain_len
+            && location.plain_len <= MAX_CHUNK as u32
+            && location.offset < 1 << 30;
+        fits.then_some(Self { key, location: Some(location) })
+    }
+
+    pub(crate) fn block(&self) -> u64 {
+        self.location.map_or(0, |location| location.block)
+    }
+}

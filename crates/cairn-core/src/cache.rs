@@ -1,0 +1,91 @@
+//! A bounded cache of checked pages, evicted by the clock rule.
+
+use alloc::collections::VecDeque;
+use core::cell::RefCell;
+
+/// For look-ups only: its order must never reach the stored bytes.
+pub(crate) type HashMap<K, V> = hashbrown::HashMap<K, V, foldhash::fast::FixedState>;
+pub(crate) type HashSet<K> = hashbrown::HashSet<K, foldhash::fast::FixedState>;
+
+/// A block id and a place in that block. Ids are never reused, so no entry can go stale.
+pub(crate) type PageId = (u64, u32);
+
+/// What the map, the ring and the allocator spend on an entry.
+const OVERHEAD: usize = 128;
+
+pub(crate) struct Cache<V> {
+    budget: usize,
+    pages: RefCell<Pages<V>>,
+}
+
+struct Pages<V> {
+    slots: HashMap<PageId, Slot<V>>,
+    ring: VecDeque<PageId>,
+    bytes: usize,
+}
+
+struct Slot<V> {
+    value: V,
+    bytes: u32,
+    used: bool,
+}
+
+impl<V: Clone> Cache<V> {
+    pub fn new(budget: usize) -> Self {
+        let pages = Pages { slots: HashMap::default(), ring: VecDeque::new(), bytes: 0 };
+        Self { budget, pages: RefCell::new(pages) }
+    }
+
+    pub fn get(&self, id: PageId) -> Option<V> {
+        self.with(id, V::clone)
+    }
+
+    pub fn with<T>(&self, id: PageId, look: impl FnOnce(&V) -> T) -> Option<T> {
+        let mut pages = self.pages.borrow_mut();
+        let slot = pages.slots.get_mut(&id)?;
+        slot.used = true;
+        Some(look(&slot.value))
+    }
+
+    pub fn insert(&self, id: PageId, value: V, bytes: usize) {
+        let bytes = bytes + OVERHEAD;
+        let pages = &mut *self.pages.borrow_mut();
+        if bytes > self.budget || pages.slots.contains_key(&id) {
+            return;
+        }
+        while pages.bytes + bytes > self.budget {
+            pages.advance_hand();
+        }
+        pages.slots.insert(id, Slot { value, bytes: bytes as u32, used: false });
+        pages.ring.push_back(id);
+        pages.bytes += bytes;
+    }
+}
+
+impl<V> Pages<V> {
+    fn advance_hand(&mut self) {
+        let id = self.ring.pop_front().expect("a cache over budget holds a page");
+        let slot = self.slots.get_mut(&id).expect("the ring lists only cached pages");
+        if core::mem::take(&mut slot.used) {
+            self.ring.push_back(id);
+        } else {
+            self.bytes -= slot.bytes as usize;
+            self.slots.remove(&id);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keeps_to_its_budget_and_spares_what_is_used() {
+        let cache = Cache::new(10 * (100 + OVERHEAD));
+        for page in 0..1000 {
+            cache.insert((1, page), page, 100);
+            assert_eq!(cache.get((1, 0)), Some(0));
+        }
+        assert_eq!((0..1000).filter_map(|page| cache.get((1, page))).count(), 10);
+    }
+}

@@ -1,0 +1,72 @@
+//! Reads objects, neighbours in one request, and checks each against its key.
+
+use crate::asl::{Location, ObjectKey};
+use crate::error::error;
+use crate::log::{Ledger, State};
+use crate::{IoFuture, Result};
+use alloc::vec::Vec;
+
+/// An object, and its plain length if the one who wants it knows that.
+pub(super) type Wanted = (ObjectKey, Option<u64>);
+
+/// Reads that have been started.
+pub(super) struct Fetch {
+    objects: Vec<(ObjectKey, Location)>,
+    /// One for each run of neighbours.
+    reads: Vec<IoFuture<Option<Vec<u8>>>>,
+}
+
+fn are_neighbours((_, a): &(ObjectKey, Location), (_, b): &(ObjectKey, Location)) -> bool {
+    a.block == b.block && a.end() == u64::from(b.offset)
+}
+
+impl Fetch {
+    pub async fn start(ledger: &Ledger, state: &State, wanted: &[Wanted]) -> Result<Self> {
+        let keys: Vec<_> = wanted.iter().map(|&(key, _)| key).collect();
+        let locations = ledger.locate_in(state, &keys).await?;
+        let objects = wanted.iter().zip(locations).map(|(&(key, len), location)| {
+            let location = location.ok_or_else(|| error!(Corrupt, "{key} is missing"))?;
+            if len.is_some_and(|len| len != u64::from(location.plain_len)) {
+                return Err(error!(Corrupt, "{key} has the wrong length"));
+            }
+            Ok((key, location))
+        });
+        Ok(Self::at(ledger, objects.collect::<Result<_>>()?))
+    }
+
+    fn at(ledger: &Ledger, objects: Vec<(ObjectKey, Location)>) -> Self {
+        let reads = objects.chunk_by(are_neighbours).map(|run| {
+            let len = run.iter().map(|(_, location)| location.stored_len as usize).sum();
+            ledger.io.read(run[0].1.key(), run[0].1.offset.into(), len)
+        });
+        Self { reads: reads.collect(), objects }
+    }
+
+    /// The objects' plain bytes, end to end.
+    pub async fn finish(self, ledger: &Ledger) -> Result<Vec<u8>> {
+        let len = self.objects.iter().map(|(_, location)| location.plain_len as usize).sum();
+        let mut plain = Vec::with_capacity(len);
+        for (run, read) in self.objects.chunk_by(are_neighbours).zip(self.reads) {
+            let (_, first) = run[0];
+            let stored = read.await?.ok_or_else(|| first.key().missing())?;
+            let mut codec = ledger.codec.borrow_mut();
+            for (key, location) in run {
+                codec.open(key, location, location.within(&stored, first.offset), &mut plain)?;
+            }
+        }
+        Ok(plain)
+    }
+}
+
+pub(super) async fn read_objects(ledger: &Ledger, wanted: &[Wanted]) -> Result<Vec<u8>> {
+    ledger.read(async |state| Fetch::start(ledger, state, wanted).await?.finish(ledger).await).await
+}
+
+/// Reads an object from a given place, whatever the index says.
+pub(crate) async fn read_object_at(
+    ledger: &Ledger,
+    key: ObjectKey,
+    location: Location,
+) -> Result<Vec<u8>> {
+    Fetch::at(ledger, alloc::vec![(key, location)]).finish(ledger).await
+}

@@ -1,0 +1,62 @@
+//! Artifacts: byte strings of any length, and directory trees, made of objects.
+
+mod check;
+mod fetch;
+pub mod manifest;
+mod packer;
+mod reader;
+pub mod tree;
+mod walker;
+mod writer;
+
+pub(crate) use check::Checker;
+pub(crate) use fetch::read_object_at;
+pub(crate) use packer::Packer;
+pub use reader::Reader;
+pub use walker::{Item, Walker};
+pub(crate) use writer::ArtifactWriter;
+
+use crate::asl::chunker::MAX_CHUNK;
+use crate::{HashId, Ref};
+
+/// What an artifact's bytes are. It is recorded beside the ref, and never guessed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Kind {
+    File = 0,
+    Tree = 1,
+}
+
+impl Kind {
+    pub(crate) fn from_id(id: u8) -> Option<Self> {
+        [Self::File, Self::Tree].get(usize::from(id)).copied()
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::File => "file",
+            Self::Tree => "tree",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Artifact {
+    pub reference: Ref,
+    pub kind: Kind,
+    /// The length of the bytes that the ref is the hash of: for a tree, of its listing.
+    pub len: u64,
+    /// For a file its length, and for a tree the sum over all its files.
+    pub size: u64,
+}
+
+impl Artifact {
+    pub fn file(reference: Ref, len: u64) -> Self {
+        Self { reference, kind: Kind::File, len, size: len }
+    }
+}
+
+/// Such an artifact's ref is its only chunk's key, so it needs no manifest.
+fn is_bare_chunk(hash: HashId, len: u64) -> bool {
+    hash == HashId::Blake3 && len <= MAX_CHUNK as u64
+}

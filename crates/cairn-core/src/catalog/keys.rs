@@ -1,0 +1,44 @@
+//! The catalog's keys in the table. The first byte says what kind of row it is.
+
+use crate::wire::{Input, Output};
+use crate::{Artifact, HashId, Kind, Ref};
+use alloc::vec::Vec;
+
+/// The name. The row is the entry.
+pub const BY_NAME: u8 = b'n';
+/// The ref, the kind and the name. With no name the row is the entry, and otherwise its sizes.
+pub const BY_REF: u8 = b'r';
+pub const TOTALS: &[u8] = b"s";
+/// These two: a word, a zero byte, and the key of an entry. The row is empty.
+pub const BY_TAG: u8 = b't';
+pub const BY_TYPE: u8 = b'y';
+
+pub fn by_name(name: &str) -> Vec<u8> {
+    [&[BY_NAME], name.as_bytes()].concat()
+}
+
+pub fn by_ref(artifact: &Artifact, name: Option<&str>) -> Vec<u8> {
+    let mut key = ref_prefix(artifact.reference.hash, &artifact.reference.digest);
+    key.push(artifact.kind as u8);
+    key.put(name.unwrap_or_default().as_bytes());
+    key
+}
+
+pub fn ref_prefix(hash: HashId, digest_start: &[u8]) -> Vec<u8> {
+    let mut key = Vec::with_capacity(36);
+    key.push(BY_REF);
+    key.put_u16(hash as u16);
+    key.put(digest_start);
+    key
+}
+
+pub fn parse_by_ref(key: &[u8]) -> Option<(Ref, Kind, Option<&str>)> {
+    let mut input = Input::new(key.strip_prefix(&[BY_REF])?);
+    let (reference, kind) = (Ref::decode(&mut input)?, Kind::from_id(input.u8()?)?);
+    let name = str::from_utf8(input.rest()).ok()?;
+    Some((reference, kind, Some(name).filter(|name| !name.is_empty())))
+}
+
+pub fn by_word(kind: u8, word: &str, entry_key: &[u8]) -> Vec<u8> {
+    [&[kind], word.as_bytes(), &[0], entry_key].concat()
+}

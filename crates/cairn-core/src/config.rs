@@ -1,0 +1,41 @@
+//! Bounds on memory and on the size of what is written. None of them is part of the format.
+
+const KIB: usize = 1024;
+const MIB: usize = 1024 * KIB;
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// Memory for index and catalog pages.
+    pub cache_bytes: usize,
+    /// A data block is sealed once it holds this much.
+    pub block_bytes: usize,
+    /// An unfinished block up to this size travels inside its commit.
+    pub inline_bytes: usize,
+    /// A long upload commits its index records whenever it has this many.
+    pub upload_records: usize,
+    /// The most block ids that a writer leases at once.
+    pub lease_ids: u64,
+    /// A checkpoint is due when the log since the last one weighs this much. A commit weighs
+    /// 64 KiB, a catalog row 512, an index record 256, and inline data its length.
+    pub checkpoint_weight: u64,
+    /// An index shard hands its records down once it has this many.
+    pub shard_records: usize,
+    /// A catalog part is sealed once it holds this much.
+    pub part_bytes: usize,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            cache_bytes: 32 * MIB,
+            block_bytes: 4 * MIB,
+            inline_bytes: 256 * KIB,
+            upload_records: 16_384,
+            lease_ids: 1024,
+            checkpoint_weight: 8 * MIB as u64,
+            shard_records: 262_144,
+            part_bytes: MIB,
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! Adds segments, and keeps their number down a bounded step at a time.
+
+use super::segment::{MAX_RECORDS, PAGES_PER_READ};
+use super::{BITS_PER_LEVEL, CHILDREN, Index, MAX_BITS, Segment, Shard};
+use crate::asl::Record;
+use crate::error::split_damage;
+use crate::io::BlockSink;
+use crate::{BlockIo, Key, Result, yield_now};
+use alloc::vec::Vec;
+use core::ops::Range;
+
+/// How many small segments of like size are joined into one.
+const SMALL_RUN: usize = 4;
+
+pub(crate) struct IndexWriter<'a, S> {
+    pub index: &'a mut Index,
+    pub io: &'a dyn BlockIo,
+    pub sink: &'a mut S,
+    /// Gets the segments that merging has replaced.
+    pub obsolete: &'a mut Vec<Key>,
+    pub shard_records: usize,
+    /// The log position of the checkpoint being written.
+    pub position: u64,
+}
+
+enum Step {
+    /// Joins a shard's newest segments.
+    Join(Vec<Segment>),
+    /// Moves a shard's oldest segments to its children.
+    HandDown(Vec<Segment>),
+}
+
+impl<S: BlockSink> IndexWriter<'_, S> {
+    /// Adds sorted, distinct records that were committed from position `since` on, then merges in
+    /// proportion.
+    pub async fn add(&mut self, records: &[Record], since: u64) -> Result<()> {
+        for records in records.chunks(MAX_RECORDS as usize) {
+            let segment = self.write(Shard::default(), records, since).await?;
+            self.index.push(segment);
+        }
+        // A record is handed down at most four times; twice that rate works off any backlog.
+        for _ in 0..2 + 8 * records.len() / self.shard_records {
+            let Some(step) = self.next_step() else { break };
+            self.sink.settle().await?;
+            // A damaged segment waits for repair. It must not hold up checkpoints meanwhile.
+            if split_damage(self.run(step).await)?.is_err() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn next_step(&self) -> Option<Step> {
+        let total =
+            |segments: &[Segment]| segments.iter().map(|s| s.records as usize).sum::<usize>();
+        let fullest = (self.index.shards.iter())
+            .filter(|(shard, _)| shard.bits < MAX_BITS)
+            .map(|(_, segments)| segments)
+            .max_by_key(|segments| total(segments));
+        if let Some(segments) = fullest
+            && let Some(count) =
+                (1..=segments.len()).find(|&n| total(&segments[..n]) >= self.shard_records)
+        {
+            return Some(Step::HandDown(segments[..count].to_vec()));
+        }
+        self.index.shards.values().find_map(|segments| self.small_run(segments)).map(Step::Join)
+    }
+
+    /// The newest segments, while each is small and not much larger than those after it together.
+    fn small_run(&self, segments: &[Segment]) -> Option<Vec<Segment>> {
+        let small = self.shard_records / usize::from(2 * CHILDREN);
+        let mut newer = 0;
+        let is_alike = |segment: &&Segment| {
+            let records = segment.records as usize;
+            let alike = records <= small && (newer == 0 || records <= newer + newer / 4);
+            newer += records;
+            alike
+        };
+        let count = segments.iter().rev().take_while(is_alike).count();
+        (count >= SMALL_RUN).then(|| segments[segments.len() - count..].to_vec())
+    }
+
+    /// Changes the index only once all of the step has worked.
+    async fn run(&mut self, step: Step) -> Result<()> {
+        let (Step::Join(inputs) | Step::HandDown(inputs)) = &step;
+        let (shard, since) = (inputs[0].shard, inputs[0].since);
+        let mut cursors: Vec<_> = inputs.iter().rev().map(Cursor::new).collect();
+        let mut outputs = Vec::new();
+        let targets = match step {
+            Step::Join(_) => alloc::vec![shard],
+            Step::HandDown(_) => (0..CHILDREN).map(|child| shard.child(child)).collect(),
+        };
+        for target in targets {
+            let mut records = Vec::new();
+            for cursor in &mut cursors {
+                cursor.take_within(target, self.io, &mut records).await?;
+            }
+            // The sort is stable and the newest came first, so the newest is kept.
+            records.sort_by(|a, b| {
+                (a.key.word(0).cmp(&b.key.word(0))).then_with(|| a.key.cmp(&b.key))
+            });
+            records.dedup_by_key(|record| record.key);
+            if self.nothing_is_older(target, inputs) {
+                records.retain(|record| record.location.is_some());
+            }
+            for records in records.chunks(MAX_RECORDS as usize) {
+                outputs.push(self.write(target, records, since).await?);
+            }
+        }
+        for input in inputs {
+            self.index.remove(input);
+            self.obsolete.push(input.key());
+        }
+        outputs.into_iter().for_each(|segment| self.index.push(segment));
+        Ok(())
+    }
+
+    /// Whether a tombstone among `inputs` would have nothing left to hide in `target`.
+    fn nothing_is_older(&self, target: Shard, inputs: &[Segment]) -> bool {
+        if target != inputs[0].shard {
+            return self.index.is_empty_from(target);
+        }
+        self.index.shards[&target].len() == inputs.len()
+            && (target.bits + BITS_PER_LEVEL > MAX_BITS
+                || (0..CHILDREN).all(|child| self.index.is_empty_from(target.child(child))))
+    }
+
+    async fn write(&mut self, shard: Shard, records: &[Record], since: u64) -> Result<Segment> {
+        yield_now().await;
+        let id = self.sink.next_id().await?;
+        let (segment, bytes) = Segment::build(id, shard, records, since..self.position + 1);
+        self.sink.write(segment.key(), bytes).await?;
+        yield_now().await;
+        Ok(segment)
+    }
+}
+
+/// Reads a segment's records in order, a few pages at a time.
+struct Cursor<'a> {
+    segment: &'a Segment,
+    unread: Range<u32>,
+    records: Vec<Record>,
+    taken: usize,
+}
+
+impl<'a> Cursor<'a> {
+    fn new(segment: &'a Segment) -> Self {
+        Self { segment, unread: segment.record_pages(), records: Vec::new(), taken: 0 }
+    }
+
+    /// Moves the next records to `out`, for as long as they are in `shard`.
+    async fn take_within(
+        &mut self,
+        shard: Shard,
+        io: &dyn BlockIo,
+        out: &mut Vec<Record>,
+    ) -> Result<()> {
+        loop {
+            let rest = &self.records[self.taken..];
+            let count = rest.partition_point(|record| Shard::of(&record.key, shard.bits) == shard);
+            out.extend_from_slice(&rest[..count]);
+            self.taken += count;
+            if count < rest.len() || self.unread.is_empty() {
+                return Ok(());
+            }
+            let end = self.unread.end.min(self.unread.start + PAGES_PER_READ);
+            self.records = self.segment.read_records(io, self.unread.start..end).await?;
+            (self.unread.start, self.taken) = (end, 0);
+            yield_now().await;
+        }
+    }
+}

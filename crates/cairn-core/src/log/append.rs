@@ -1,0 +1,237 @@
+//! Group commit: whoever's turn it is commits for all who are waiting.
+
+use super::commit::{Attempt, Commit};
+use super::draft::{Draft, Receipt, Request};
+use super::frame::{Frame, MAX_BODY};
+use super::state::Sealed;
+use super::{Ledger, checkpointer};
+use crate::error::error;
+use crate::{Error, ErrorKind, Folder, Key, Result, Written, yield_now};
+use alloc::boxed::Box;
+use alloc::rc::Rc;
+use alloc::vec::Vec;
+use core::cell::Cell;
+use futures_util::future::try_join;
+
+const BATCH_BYTES: usize = 4 << 20;
+const BATCH_REQUESTS: usize = 512;
+
+/// How often one commit is written before its fate is given up as unknown.
+const WRITE_TRIES: usize = 3;
+
+pub(super) struct Waiting {
+    request: Request,
+    answer: Answer,
+}
+
+/// Where a waiting caller finds its result.
+struct Answer(Option<Rc<Cell<Option<Result<Receipt>>>>>);
+
+impl Answer {
+    fn give(&mut self, result: Result<Receipt>) {
+        if let Some(slot) = self.0.take() {
+            slot.set(Some(result));
+        }
+    }
+}
+
+impl Drop for Answer {
+    fn drop(&mut self) {
+        if self.0.is_some() {
+            self.give(Err(uncertain("the call that was writing it was cancelled")));
+        }
+    }
+}
+
+enum Fate {
+    Durable,
+    /// It is in the log, but the write that put it there did not report success.
+    Visible,
+    Lost,
+}
+
+impl Ledger {
+    /// Commits, and then writes a checkpoint if that has fallen to this caller.
+    pub async fn commit(&self, request: Request) -> Result<u64> {
+        self.commit_with_receipt(request).await?.outcome
+    }
+
+    /// Unless the error is [`ErrorKind::Uncertain`], a failure means that nothing was committed.
+    pub(crate) async fn commit_with_receipt(&self, mut request: Request) -> Result<Receipt> {
+        // Commits may not outrun a checkpoint by much, or the replayed state would grow unbounded.
+        if self.state().weight > 3 * self.config.checkpoint_weight {
+            drop(self.checkpoint_turns.take().await);
+        }
+        request.may_checkpoint = true;
+        let receipt = self.append(request).await?;
+        if let Some(claim) = receipt.claim {
+            // The commit stands whatever happens here, and a later writer will try again.
+            _ = Box::pin(checkpointer::write_claimed(self, claim)).await;
+        }
+        Ok(receipt)
+    }
+
+    pub(super) async fn append(&self, request: Request) -> Result<Receipt> {
+        let slot = Rc::new(Cell::new(None));
+        self.queue.borrow_mut().push_back(Waiting { request, answer: Answer(Some(slot.clone())) });
+        yield_now().await;
+        let _turn = self.log_turns.take().await;
+        loop {
+            if let Some(result) = slot.take() {
+                return result;
+            }
+            let mut batch = self.take_batch();
+            let requests: Vec<_> = batch.iter().map(|waiting| &waiting.request).collect();
+            match Box::pin(self.commit_batch(&requests)).await {
+                Ok(receipts) => (batch.iter_mut().zip(receipts))
+                    .for_each(|(waiting, receipt)| waiting.answer.give(Ok(receipt))),
+                Err(error) => {
+                    batch.iter_mut().for_each(|waiting| waiting.answer.give(Err(error.clone())))
+                }
+            }
+        }
+    }
+
+    fn take_batch(&self) -> Vec<Waiting> {
+        let mut queue = self.queue.borrow_mut();
+        let mut bytes = 0;
+        let has_room = |waiting: &&Waiting| {
+            let had_room = bytes < BATCH_BYTES;
+            bytes += waiting.request.bytes();
+            had_room
+        };
+        let count = queue.iter().take(BATCH_REQUESTS).take_while(has_room).count();
+        queue.drain(..count).collect()
+    }
+
+    async fn commit_batch(&self, requests: &[&Request]) -> Result<Vec<Receipt>> {
+        self.catch_up().await?;
+        loop {
+            let state = self.state();
+            let Draft { commit, payload, receipts } = Draft::new(self, &state, requests).await;
+            let next_root = state.root.next_key();
+            drop(state);
+
+            let met_damage =
+                |receipt: &Receipt| receipt.outcome.as_ref().is_err_and(Error::is_damage);
+            if receipts.iter().any(met_damage) && self.io.exists(next_root).await? {
+                self.catch_up().await?;
+                continue;
+            }
+            if commit.is_empty() {
+                return Ok(receipts);
+            }
+            match self.write_commit(commit, &payload).await? {
+                Fate::Lost => continue,
+                Fate::Durable => {}
+                Fate::Visible => self.make_durable().await.map_err(uncertain)?,
+            }
+            return Ok(receipts);
+        }
+    }
+
+    /// Commits become durable in order, so an empty one that succeeds vouches for those before it.
+    async fn make_durable(&self) -> Result<()> {
+        let mut tries = 0;
+        while tries < WRITE_TRIES {
+            let (position, previous) = {
+                let summary = &self.state().summary;
+                (summary.position + 1, summary.seal)
+            };
+            match self.write_commit(Commit { position, previous, ..Commit::default() }, &[]).await?
+            {
+                Fate::Durable => return Ok(()),
+                Fate::Visible => tries += 1,
+                Fate::Lost => {}
+            }
+        }
+        Err(error!(Io, "writes to the log keep failing"))
+    }
+
+    /// Tries for the commit's position, and leaves the state at or past it.
+    async fn write_commit(&self, mut commit: Commit, payload: &[u8]) -> Result<Fate> {
+        self.sequence.set(self.sequence.get() + 1);
+        commit.attempt = Attempt { writer: self.writer, sequence: self.sequence.get() };
+        let (key, attempt) = (Folder::Commits.key(commit.position), commit.attempt);
+        let frame = Frame::new(Folder::Commits, |out| commit.encode(out));
+        if frame.body().len() > MAX_BODY {
+            return Err(error!(
+                InvalidInput,
+                "too many changes for one commit: make fewer at once"
+            ));
+        }
+        let mut may_still_land = false;
+        let mut failure = error!(Io, "{key} can be neither created nor read");
+        for _ in 0..WRITE_TRIES {
+            let written = self.io.write(key, frame.to_block(payload)).await;
+            let was_created = written == Ok(Written::Created);
+            if was_created && self.root_is_current().await.map_err(uncertain)? {
+                self.apply(Sealed::new(commit, &frame));
+                return Ok(Fate::Durable);
+            }
+            if let Some(fate) =
+                self.read_fate(key, attempt, was_created).await.map_err(uncertain)?
+            {
+                return Ok(fate);
+            }
+            match written {
+                Ok(Written::Created) => return Err(uncertain(key.missing())),
+                Ok(Written::Exists) => {}
+                Err(error) if error.kind() == ErrorKind::Io => {
+                    (may_still_land, failure) = (true, error)
+                }
+                Err(error) => {
+                    failure = error;
+                    break;
+                }
+            }
+        }
+        Err(if may_still_land { uncertain(failure) } else { failure })
+    }
+
+    /// The check after a commit. Under a newer root the commit's number may have been trimmed, and
+    /// creating it again is no commit at all.
+    async fn root_is_current(&self) -> Result<bool> {
+        let root = self.state().root;
+        let checkpoint = root.checkpoint_key();
+        match try_join(self.io.exists(checkpoint), self.io.exists(root.next_key())).await? {
+            (_, true) => Ok(false),
+            (true, false) => Ok(true),
+            // The two looks may have fallen on either side of a checkpoint.
+            (false, false) if self.io.exists(root.next_key()).await? => Ok(false),
+            (false, false) if self.state().is_salvaged => Ok(true),
+            (false, false) => Err(checkpoint.missing()),
+        }
+    }
+
+    /// Asks the log what became of an attempt. `None` if its position is still free.
+    async fn read_fate(
+        &self,
+        key: Key,
+        attempt: Attempt,
+        was_created: bool,
+    ) -> Result<Option<Fate>> {
+        self.catch_up().await?;
+        let state = self.state();
+        if state.position() < key.number {
+            return Ok(None);
+        }
+        let is_included = state.summary.includes(attempt, key.number);
+        drop(state);
+        match is_included {
+            None => Err(error!(Io, "this writer was paused while hundreds of others committed")),
+            Some(true) => Ok(Some(if was_created { Fate::Durable } else { Fate::Visible })),
+            Some(false) => {
+                if was_created {
+                    // No reader follows it, so failing to delete it only wastes its space.
+                    _ = self.io.delete(key).await;
+                }
+                Ok(Some(Fate::Lost))
+            }
+        }
+    }
+}
+
+fn uncertain(cause: impl core::fmt::Display) -> Error {
+    error!(Uncertain, "the change may or may not have been committed: {cause}")
+}

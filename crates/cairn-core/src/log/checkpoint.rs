@@ -1,0 +1,180 @@
+//! A checkpoint's body: the state of the store at one position of the log.
+
+use super::commit::{Attempt, Commit};
+use super::frame::Frame;
+use super::root::Root;
+use crate::index::Index;
+use crate::table::Table;
+use crate::wire::{Input, Output};
+use crate::{BlockIo, Digest, Folder, Key, Result};
+use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
+
+const REMEMBERED_WRITERS: usize = 512;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Checkpoint {
+    pub summary: Summary,
+    pub index: Index,
+    pub table: Table,
+    pub garbage: Garbage,
+}
+
+/// What the log itself needs to remember of its past.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Summary {
+    pub position: u64,
+    pub seal: Digest,
+    pub next_id: u64,
+    /// The last commit that took an object out of the index.
+    pub last_removal: u64,
+    /// The first id and the count of each open lease.
+    pub leases: BTreeMap<u64, u32>,
+    /// Each recent writer's last commit.
+    pub writers: BTreeMap<u64, LastCommit>,
+    /// Writers whose last commit is no later than this may have been forgotten.
+    pub horizon: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LastCommit {
+    pub position: u64,
+    pub sequence: u64,
+}
+
+/// What a checkpoint makes needless. It is listed so that the next one can finish the deleting.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Garbage {
+    /// The commits after this position, up to the checkpoint's own.
+    pub commits_after: u64,
+    /// The last of these is deleted last, so its absence shows that the work is done.
+    pub blocks: Vec<Key>,
+}
+
+impl Default for Summary {
+    fn default() -> Self {
+        Self {
+            position: 0,
+            seal: [0; 32],
+            // Id 0 is the first checkpoint's.
+            next_id: 1,
+            last_removal: 0,
+            leases: BTreeMap::new(),
+            writers: BTreeMap::new(),
+            horizon: 0,
+        }
+    }
+}
+
+impl Summary {
+    pub(super) fn apply(&mut self, commit: &Commit, seal: Digest) {
+        (self.position, self.seal) = (commit.position, seal);
+        for grant in &commit.grants {
+            self.leases.insert(grant.first, grant.count);
+            self.next_id = self.next_id.max(grant.end());
+        }
+        for first in &commit.releases {
+            self.leases.remove(first);
+        }
+        if commit.records.iter().any(|record| record.location.is_none()) {
+            self.last_removal = commit.position;
+        }
+        let last = LastCommit { position: commit.position, sequence: commit.attempt.sequence };
+        self.writers.insert(commit.attempt.writer, last);
+        if self.writers.len() > REMEMBERED_WRITERS {
+            let oldest = self.writers.values().map(|last| last.position).min();
+            self.horizon = self.horizon.max(oldest.unwrap_or(0));
+            self.writers.retain(|_, last| last.position > self.horizon);
+        }
+    }
+
+    /// Whether the commit at `position` is a writer's latest `attempt`, if that can still be told.
+    pub(super) fn includes(&self, attempt: Attempt, position: u64) -> Option<bool> {
+        match self.writers.get(&attempt.writer) {
+            Some(last) if last.sequence == attempt.sequence => Some(true),
+            _ => (position > self.horizon).then_some(false),
+        }
+    }
+
+    pub(crate) fn is_leased(&self, id: u64) -> bool {
+        let lease = self.leases.range(..=id).next_back();
+        lease.is_some_and(|(&first, &count)| id - first < count.into())
+    }
+
+    fn encode(&self, out: &mut Vec<u8>) {
+        out.put_varint(self.position);
+        out.put(&self.seal);
+        out.put_varint(self.next_id);
+        out.put_varint(self.last_removal);
+        out.put_list(&self.leases, |out, (&first, &count)| {
+            out.put_varint(first);
+            out.put_varint(count.into());
+        });
+        out.put_list(&self.writers, |out, (&writer, last)| {
+            out.put_u64(writer);
+            out.put_varint(last.position);
+            out.put_varint(last.sequence);
+        });
+        out.put_varint(self.horizon);
+    }
+
+    fn decode(input: &mut Input) -> Option<Self> {
+        let lease = |input: &mut Input| Some((input.varint()?, input.number()?));
+        let writer = |input: &mut Input| {
+            Some((
+                input.u64()?,
+                LastCommit { position: input.varint()?, sequence: input.varint()? },
+            ))
+        };
+        Some(Self {
+            position: input.varint()?,
+            seal: input.array()?,
+            next_id: input.varint()?,
+            last_removal: input.varint()?,
+            leases: input.list(lease)?.into_iter().collect(),
+            writers: input.list(writer)?.into_iter().collect(),
+            horizon: input.varint()?,
+        })
+    }
+}
+
+impl Checkpoint {
+    pub fn to_frame(&self) -> Frame {
+        Frame::new(Folder::Checkpoints, |out| {
+            self.summary.encode(out);
+            self.index.encode(out);
+            self.table.encode(out);
+            out.put_varint(self.garbage.commits_after);
+            out.put_list(&self.garbage.blocks, |out, key| {
+                out.push(key.folder as u8);
+                out.put_varint(key.number);
+            });
+        })
+    }
+
+    pub fn decode(body: &[u8]) -> Option<Self> {
+        let input = &mut Input::new(body);
+        let replaceable = |input: &mut Input| {
+            let (folder, number) = (input.u8()?, input.varint()?);
+            let folders = [Folder::Checkpoints, Folder::Index, Folder::Catalog];
+            Some(folders.into_iter().find(|&known| known as u8 == folder)?.key(number))
+        };
+        let checkpoint = Self {
+            summary: Summary::decode(input)?,
+            index: Index::decode(input)?,
+            table: Table::decode(input)?,
+            garbage: Garbage { commits_after: input.varint()?, blocks: input.list(replaceable)? },
+        };
+        input.finish(checkpoint)
+    }
+
+    /// The checkpoint that `root` names.
+    pub(super) async fn read(io: &dyn BlockIo, root: &Root) -> Result<Self> {
+        let key = root.checkpoint_key();
+        let frame = Frame::read(io, key).await?.ok_or_else(|| key.missing())?;
+        let is_named = |checkpoint: &Self| {
+            frame.seal() == root.checkpoint_seal && checkpoint.summary.position == root.position
+        };
+        Self::decode(frame.body()).filter(is_named).ok_or_else(|| key.damaged())
+    }
+}

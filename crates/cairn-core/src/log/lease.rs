@@ -1,0 +1,107 @@
+//! Writing blocks under ids leased through the log. An open lease marks blocks that no commit may
+//! list yet, and is how those of a dead writer can be found.
+
+use super::commit::Grant;
+use super::{Ledger, Request};
+use crate::error::error;
+use crate::io::BlockSink;
+use crate::{IoFuture, Key, Result, Written};
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+use core::ops::{Deref, Range};
+
+const FIRST_IDS: u64 = 8;
+const WRITES_IN_FLIGHT: usize = 4;
+
+pub(crate) struct Lease<L> {
+    ledger: L,
+    unused: Range<u64>,
+    /// The first id of each grant that has not been released.
+    pub grants: Vec<u64>,
+    in_flight: VecDeque<(Key, IoFuture<Written>)>,
+    /// Blocks that nothing else can know of, and that are therefore safe to delete.
+    pub unlisted: Vec<Key>,
+}
+
+impl<L: Deref<Target = Ledger>> Lease<L> {
+    /// Leases nothing until an id is needed.
+    pub fn new(ledger: L) -> Self {
+        Self {
+            ledger,
+            unused: 0..0,
+            grants: Vec::new(),
+            in_flight: VecDeque::new(),
+            unlisted: Vec::new(),
+        }
+    }
+
+    pub(super) fn accept(&mut self, grant: Grant) {
+        self.unused = grant.first..grant.end();
+        self.grants.push(grant.first);
+    }
+
+    pub(super) async fn extend(&mut self) -> Result<()> {
+        let count = (FIRST_IDS << (2 * self.grants.len().min(8))).min(self.ledger.config.lease_ids);
+        let receipt =
+            self.ledger.append(Request { ids_wanted: count as u32, ..Request::default() }).await?;
+        self.accept(receipt.grant.expect("a request for ids is granted"));
+        Ok(())
+    }
+
+    async fn finish_oldest_write(&mut self) -> Result<()> {
+        let Some((key, write)) = self.in_flight.pop_front() else { return Ok(()) };
+        if write.await? == Written::Exists {
+            self.unlisted.retain(|&ours| ours != key);
+            return Err(error!(Corrupt, "{key} exists, but the commit that leased its id is lost"));
+        }
+        Ok(())
+    }
+
+    /// Ends the lease. A failure leaves it open, which costs a few bytes in each checkpoint.
+    pub async fn release(&mut self) {
+        self.unused = 0..0;
+        if !self.grants.is_empty() {
+            let releases = core::mem::take(&mut self.grants);
+            _ = self.ledger.append(Request { releases, ..Request::default() }).await;
+        }
+    }
+
+    /// Deletes the unlisted blocks, which comes first because the disk may be full. If that works,
+    /// the lease is released.
+    pub async fn abandon(&mut self) {
+        while !self.in_flight.is_empty() {
+            _ = self.finish_oldest_write().await;
+        }
+        while let Some(key) = self.unlisted.pop() {
+            if self.ledger.io.delete(key).await.is_err() {
+                return;
+            }
+        }
+        self.release().await;
+    }
+}
+
+impl<L: Deref<Target = Ledger>> BlockSink for Lease<L> {
+    async fn next_id(&mut self) -> Result<u64> {
+        if self.unused.is_empty() {
+            self.extend().await?;
+        }
+        Ok(self.unused.next().expect("a grant holds an id"))
+    }
+
+    async fn write(&mut self, key: Key, bytes: Vec<u8>) -> Result<()> {
+        if self.in_flight.len() == WRITES_IN_FLIGHT {
+            self.finish_oldest_write().await?;
+        }
+        self.unlisted.push(key);
+        self.in_flight.push_back((key, self.ledger.io.write(key, bytes)));
+        Ok(())
+    }
+
+    async fn settle(&mut self) -> Result<()> {
+        while !self.in_flight.is_empty() {
+            self.finish_oldest_write().await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,127 @@
+//! One handle on a store's log, and reads of the state that it has reached.
+
+use super::State;
+use super::append::Waiting;
+use super::checkpoint::Checkpoint;
+use super::root::Root;
+use crate::asl::encoding::Codec;
+use crate::asl::{Location, ObjectKey};
+use crate::index::IndexReader;
+use crate::refs::blake3;
+use crate::table::{TableReader, TableView};
+use crate::task::Turns;
+use crate::{BlockIo, Config, Result};
+use alloc::collections::VecDeque;
+use alloc::rc::Rc;
+use alloc::vec::Vec;
+use core::cell::{Cell, RefCell};
+
+pub struct Ledger {
+    pub(crate) io: Rc<dyn BlockIo>,
+    pub(crate) config: Config,
+    pub(crate) codec: RefCell<Codec>,
+    index_reader: IndexReader,
+    table_reader: TableReader,
+
+    /// Readers share it, and a commit copies it only while one of them is still at work.
+    pub(super) state: RefCell<Option<Rc<State>>>,
+    /// Held while the state is being moved forward.
+    pub(super) log_turns: Turns,
+    pub(super) checkpoint_turns: Turns,
+    /// Looks at the log are counted, so that one can serve all who asked before it began.
+    pub(super) looks_begun: Cell<u64>,
+    pub(super) last_look_done: Cell<u64>,
+
+    pub(super) writer: u64,
+    pub(super) sequence: Cell<u64>,
+    pub(super) queue: RefCell<VecDeque<Waiting>>,
+}
+
+impl Ledger {
+    /// Reads nothing yet. No other handle may ever have the same `writer`.
+    pub fn new(io: Rc<dyn BlockIo>, config: Config, writer: u64) -> Self {
+        let table_bytes = config.cache_bytes / 4;
+        Self {
+            index_reader: IndexReader::new(io.clone(), config.cache_bytes - table_bytes),
+            table_reader: TableReader::new(io.clone(), table_bytes),
+            io,
+            config,
+            codec: RefCell::default(),
+            state: RefCell::default(),
+            log_turns: Turns::default(),
+            checkpoint_turns: Turns::default(),
+            looks_begun: Cell::default(),
+            last_look_done: Cell::default(),
+            writer,
+            sequence: Cell::default(),
+            queue: RefCell::default(),
+        }
+    }
+
+    /// Another handle on the same store, which shares nothing with this one.
+    pub(crate) fn sibling(&self) -> Self {
+        self.sequence.set(self.sequence.get() + 1);
+        let unique =
+            blake3([self.writer, self.sequence.get()].map(u64::to_le_bytes).as_flattened());
+        Self::new(self.io.clone(), self.config.clone(), u64::from_le_bytes(unique.as_chunks().0[0]))
+    }
+
+    /// Makes an empty store. Of several who try at once, one succeeds and the rest join it.
+    pub async fn create(&self, store_id: [u8; 16]) -> Result<()> {
+        let checkpoint = Checkpoint::default();
+        let frame = checkpoint.to_frame();
+        let next_id = checkpoint.summary.next_id;
+        let root = Root { store_id, next_id, checkpoint_seal: frame.seal(), ..Root::default() };
+        self.io.write(root.checkpoint_key(), frame.to_block(&[])).await?;
+        self.io.write(root.key(), root.to_block()).await?;
+        Ok(())
+    }
+
+    /// The state at the last look. There must have been one.
+    pub(crate) fn state(&self) -> Rc<State> {
+        self.state.borrow().clone().expect("every operation starts with a look at the log")
+    }
+
+    /// Runs a read. A checkpoint may delete what the read is using, so damage is believed only if
+    /// no new root has come since.
+    pub(crate) async fn read<T>(&self, read: impl AsyncFn(&State) -> Result<T>) -> Result<T> {
+        loop {
+            let state = self.state();
+            let root = state.root.number;
+            let result = read(&state).await;
+            drop(state);
+            if !result.as_ref().is_err_and(|error| error.is_damage()) {
+                return result;
+            }
+            alloc::boxed::Box::pin(self.refresh()).await?;
+            if self.state().root.number == root {
+                return result;
+            }
+        }
+    }
+
+    pub(crate) fn table<'a>(&'a self, state: &'a State) -> TableView<'a> {
+        let table = &state.checkpoint.table;
+        TableView { reader: &self.table_reader, table, recent: &state.rows, staged: None }
+    }
+
+    /// Where each object is, as of the last look at the log.
+    pub async fn locate(&self, keys: &[ObjectKey]) -> Result<Vec<Option<Location>>> {
+        self.read(async |state| self.locate_in(state, keys).await).await
+    }
+
+    pub(crate) async fn locate_in(
+        &self,
+        state: &State,
+        keys: &[ObjectKey],
+    ) -> Result<Vec<Option<Location>>> {
+        let older: Vec<_> =
+            keys.iter().filter(|key| !state.records.contains_key(*key)).copied().collect();
+        let mut older =
+            self.index_reader.locate(&state.checkpoint.index, &older).await?.into_iter();
+        Ok(keys
+            .iter()
+            .map(|key| state.records.get(key).copied().unwrap_or_else(|| older.next()?))
+            .collect())
+    }
+}

@@ -1,0 +1,123 @@
+//! A checkpoint with the commits after it replayed.
+
+use super::checkpoint::{Checkpoint, Summary};
+use super::commit::Commit;
+use super::frame::Frame;
+use super::root::Root;
+use crate::asl::{Location, ObjectKey};
+use crate::cache::HashMap;
+use crate::table::{Rows, Version};
+use crate::{BlockIo, Digest, Folder, Key, Result};
+use alloc::rc::Rc;
+use alloc::vec::Vec;
+
+/// The costs of replay, in the unit of [`crate::Config::checkpoint_weight`].
+pub(super) const COMMIT_WEIGHT: u64 = 64 << 10;
+const ROW_WEIGHT: u64 = 512;
+const RECORD_WEIGHT: u64 = 256;
+
+#[derive(Clone)]
+pub(crate) struct State {
+    pub root: Root,
+    pub checkpoint: Rc<Checkpoint>,
+    pub summary: Summary,
+    /// Index records since the checkpoint.
+    pub records: HashMap<ObjectKey, Option<Location>>,
+    /// Table rows since the checkpoint.
+    pub rows: Rows,
+    /// The length of the commits since the checkpoint.
+    pub log_bytes: u64,
+    /// Whether repair put it together, so that its checkpoint may not be stored.
+    pub(super) is_salvaged: bool,
+    pub(super) weight: u64,
+    /// The weight when a writer last said that it would write a checkpoint.
+    pub(super) weight_at_claim: u64,
+}
+
+/// A commit with what its frame adds.
+pub(super) struct Sealed {
+    pub commit: Commit,
+    pub seal: Digest,
+    payload_offset: u32,
+    block_len: u64,
+}
+
+impl Sealed {
+    pub fn new(commit: Commit, frame: &Frame) -> Self {
+        let block_len = frame.block_len(commit.payload_len as usize);
+        Self { commit, seal: frame.seal(), payload_offset: frame.payload_offset(), block_len }
+    }
+
+    pub async fn read(io: &dyn BlockIo, position: u64) -> Result<Option<Self>> {
+        let key = Folder::Commits.key(position);
+        let Some(frame) = Frame::read(io, key).await? else { return Ok(None) };
+        let commit = Commit::decode(frame.body()).filter(|commit| commit.position == position);
+        Ok(Some(Self::new(commit.ok_or_else(|| key.damaged())?, &frame)))
+    }
+}
+
+impl Commit {
+    pub(super) fn weight(&self) -> u64 {
+        let row_bytes = |(key, value): &(Vec<u8>, Option<Vec<u8>>)| {
+            ROW_WEIGHT.max((key.len() + value.as_ref().map_or(0, |value| value.len())) as u64)
+        };
+        COMMIT_WEIGHT
+            + u64::from(self.payload_len)
+            + self.records.len() as u64 * RECORD_WEIGHT
+            + self.rows.iter().map(row_bytes).sum::<u64>()
+    }
+}
+
+impl State {
+    pub(super) fn new(root: Root, checkpoint: Checkpoint) -> Self {
+        Self {
+            root,
+            summary: checkpoint.summary.clone(),
+            checkpoint: Rc::new(checkpoint),
+            records: HashMap::default(),
+            rows: Rows::new(),
+            log_bytes: 0,
+            is_salvaged: false,
+            weight: 0,
+            weight_at_claim: 0,
+        }
+    }
+
+    pub fn position(&self) -> u64 {
+        self.summary.position
+    }
+
+    /// Whether `key` is one of the blocks that this state was read from.
+    pub fn rests_on(&self, key: Key) -> bool {
+        match key.folder {
+            Folder::Roots => key == self.root.key(),
+            Folder::Checkpoints => key == self.root.checkpoint_key(),
+            Folder::Commits => key.number > self.root.position,
+            Folder::Index => self.checkpoint.index.segments().any(|segment| segment.key() == key),
+            Folder::Catalog => self.checkpoint.table.parts().any(|part| part.key() == key),
+            Folder::Data => false,
+        }
+    }
+
+    pub(super) fn apply(&mut self, sealed: Sealed) {
+        let Sealed { commit, seal, payload_offset, block_len } = sealed;
+        let position = commit.position;
+        self.summary.apply(&commit, seal);
+        self.log_bytes += block_len;
+        self.weight += commit.weight();
+        if commit.grants.iter().any(|grant| grant.is_for_checkpoint) {
+            self.weight_at_claim = self.weight;
+        }
+        self.records.extend(commit.records.into_iter().map(|mut record| {
+            if let Some(location) = record.location.as_mut().filter(|location| location.block == 0)
+            {
+                location.block = Location::IN_COMMIT | position;
+                location.offset += payload_offset;
+            }
+            (record.key, record.location)
+        }));
+        for (key, value) in commit.rows {
+            self.rows.insert(key, Version { position, value });
+        }
+    }
+}

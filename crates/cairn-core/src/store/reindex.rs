@@ -1,0 +1,237 @@
+//! Makes the index agree with the data blocks, through ordinary commits.
+
+use crate::asl::block::read_directory;
+use crate::asl::{Location, ObjectKey, Record};
+use crate::cas::{Packer, read_object_at};
+use crate::error::split_damage;
+use crate::log::blocks::{self, Block, Blocks};
+use crate::log::{Change, Ledger, Request, State, Transaction};
+use crate::{Result, yield_now};
+use alloc::boxed::Box;
+use alloc::collections::BTreeSet;
+use alloc::format;
+use alloc::rc::Rc;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::mem;
+use futures_util::future::LocalBoxFuture;
+
+const LOOKUPS_PER_TURN: usize = 256;
+const STRAYS_AT_ONCE: usize = 1 << 18;
+
+/// A key, and a block that one of its records points into.
+type Stray = (ObjectKey, u64);
+
+pub(super) struct Reindexer<'a> {
+    ledger: &'a Rc<Ledger>,
+    /// Blocks that are absent, or whose directory is damaged.
+    unsound: BTreeSet<u64>,
+    pending: Vec<Record>,
+    blocks_found: u64,
+    blocks_given_up: u64,
+    objects_indexed: u64,
+    objects_moved: u64,
+    objects_dropped: u64,
+}
+
+impl<'a> Reindexer<'a> {
+    pub fn new(ledger: &'a Rc<Ledger>) -> Self {
+        Self {
+            ledger,
+            unsound: BTreeSet::new(),
+            pending: Vec::new(),
+            blocks_found: 0,
+            blocks_given_up: 0,
+            objects_indexed: 0,
+            objects_moved: 0,
+            objects_dropped: 0,
+        }
+    }
+
+    pub async fn run(&mut self) -> Result<()> {
+        let listed = self.list_found_blocks().await?;
+        for &id in &listed {
+            self.index_block(id).await?;
+        }
+        self.commit_pending().await?;
+        self.empty_unsound_blocks().await
+    }
+
+    pub fn report(&self) -> impl Iterator<Item = String> {
+        let counts = [
+            ("data blocks listed again", self.blocks_found),
+            ("missing or damaged data blocks given up", self.blocks_given_up),
+            ("objects indexed again", self.objects_indexed),
+            ("objects copied to new blocks", self.objects_moved),
+            ("damaged objects taken out of the index", self.objects_dropped),
+        ];
+        counts
+            .into_iter()
+            .filter(|&(_, count)| count > 0)
+            .map(|(what, count)| format!("{what}: {count}"))
+    }
+
+    /// Lists the blocks whose rows have been lost, and returns the ids of all that are listed.
+    async fn list_found_blocks(&mut self) -> Result<Vec<u64>> {
+        let summary = self.ledger.state().summary.clone();
+        let mut listed = self.listed_blocks().await?;
+        let mut found = Vec::new();
+        for id in (1..summary.next_id)
+            .filter(|&id| !summary.is_leased(id) && listed.binary_search(&id).is_err())
+        {
+            if let Some(directory) = read_directory(&*self.ledger.io, id).await?
+                && directory.is_intact
+            {
+                found.push(Block { id, len: directory.block_len });
+            }
+            yield_now().await;
+        }
+        self.blocks_found = found.len() as u64;
+        for blocks in found.chunks(self.ledger.config.upload_records) {
+            self.ledger.commit(Request::of_blocks(blocks.to_vec())).await?;
+        }
+        listed.extend(found.iter().map(|block| block.id));
+        listed.sort_unstable();
+        Ok(listed)
+    }
+
+    async fn listed_blocks(&self) -> Result<Vec<u64>> {
+        let (mut blocks, mut ids) = (Blocks::default(), Vec::new());
+        while let Some(page) = blocks.next_page(self.ledger).await? {
+            ids.extend(page.iter().map(|block| block.id));
+        }
+        Ok(ids)
+    }
+
+    /// Points the index at each intact object that it has no intact copy of, and away from each
+    /// damaged one.
+    async fn index_block(&mut self, id: u64) -> Result<()> {
+        let directory = read_directory(&*self.ledger.io, id).await?.unwrap_or_default();
+        if !directory.is_intact {
+            self.unsound.insert(id);
+        }
+        for records in directory.records.chunks(LOOKUPS_PER_TURN) {
+            let keys: Vec<_> = records.iter().map(|record| record.key).collect();
+            let indexed = self.ledger.locate(&keys).await?;
+            for (&Record { key, location }, indexed) in records.iter().zip(indexed) {
+                yield_now().await;
+                if self.read(key, indexed).await?.is_some() {
+                    continue;
+                }
+                if self.read(key, location).await?.is_some() {
+                    self.pending.push(Record { key, location });
+                    self.objects_indexed += 1;
+                } else if indexed.is_some() && indexed == location {
+                    // First, so that it cannot hide a good copy that is on its way to the index.
+                    self.pending.insert(0, Record { key, location: None });
+                    self.objects_dropped += 1;
+                }
+            }
+            if self.pending.len() >= self.ledger.config.upload_records {
+                self.commit_pending().await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Copies out what the index still finds in unsound or unlisted blocks, and forgets the rest.
+    async fn empty_unsound_blocks(&mut self) -> Result<()> {
+        let mut after = None;
+        loop {
+            let strays = self.ledger.read(async |state| self.strays(state, after).await).await?;
+            let Some(&last) = strays.last() else { break };
+            after = Some(last);
+            let mut packer = Packer::new(self.ledger.clone());
+            for (key, block) in strays {
+                yield_now().await;
+                let location = self.ledger.locate(&[key]).await?[0];
+                if location.is_none_or(|location| location.block != block) {
+                    continue;
+                }
+                if let Some(plain) = self.read(key, location).await? {
+                    packer.add_again(key, &plain).await?;
+                    self.objects_moved += 1;
+                } else {
+                    self.pending.push(Record { key, location: None });
+                    self.objects_dropped += 1;
+                }
+            }
+            packer.commit(Request::of_records(mem::take(&mut self.pending))).await??;
+        }
+        self.blocks_given_up = self.unsound.len() as u64;
+        self.ledger.commit(Request::of_change(Unlist(self.unsound.clone()))).await.map(drop)
+    }
+
+    /// The first keys after `after` that have a record in an unsound or unlisted block.
+    async fn strays(&self, state: &State, after: Option<Stray>) -> Result<BTreeSet<Stray>> {
+        // Read after the state was taken, so that it has every block that the state uses.
+        let listed = self.listed_blocks().await?;
+        let is_stray =
+            |block| self.unsound.contains(&block) || listed.binary_search(&block).is_err();
+        let mut strays = BTreeSet::new();
+        let mut visit = |record: Record| {
+            let stray = (record.key, record.block());
+            if (1..Location::IN_COMMIT).contains(&stray.1)
+                && is_stray(stray.1)
+                && Some(stray) > after
+            {
+                strays.insert(stray);
+                if strays.len() > STRAYS_AT_ONCE {
+                    strays.pop_last();
+                }
+            }
+        };
+        state.records.iter().for_each(|(&key, &location)| visit(Record { key, location }));
+        for segment in state.checkpoint.index.segments() {
+            segment.scan(&*self.ledger.io, &mut visit).await?;
+        }
+        Ok(strays)
+    }
+
+    /// A last resort, for when the commit that listed a block has been lost and its lease is still
+    /// open. The block might equally be a live writer's, which may yet delete it, so its objects are
+    /// copied. Returns whether any were new.
+    pub async fn borrow_from_open_leases(&mut self) -> Result<bool> {
+        let leases = self.ledger.state().summary.leases.clone();
+        let mut packer = Packer::new(self.ledger.clone());
+        let moved_before = self.objects_moved;
+        for id in leases.into_iter().flat_map(|(first, count)| first..first + u64::from(count)) {
+            for Record { key, location } in
+                read_directory(&*self.ledger.io, id).await?.unwrap_or_default().records
+            {
+                if self.ledger.locate(&[key]).await? == [None]
+                    && let Some(plain) = self.read(key, location).await?
+                {
+                    packer.add_again(key, &plain).await?;
+                    self.objects_moved += 1;
+                }
+                yield_now().await;
+            }
+        }
+        packer.commit(Request::default()).await??;
+        Ok(self.objects_moved > moved_before)
+    }
+
+    /// The object, if it is intact at `location`.
+    async fn read(&self, key: ObjectKey, location: Option<Location>) -> Result<Option<Vec<u8>>> {
+        let Some(location) = location else { return Ok(None) };
+        Ok(split_damage(read_object_at(self.ledger, key, location).await)?.ok())
+    }
+
+    async fn commit_pending(&mut self) -> Result<()> {
+        self.ledger.commit(Request::of_records(mem::take(&mut self.pending))).await.map(drop)
+    }
+}
+
+/// The blocks themselves stay, for whoever wants to try for more.
+struct Unlist(BTreeSet<u64>);
+
+impl Change for Unlist {
+    fn apply<'a>(
+        &'a self,
+        transaction: &'a mut Transaction<'_>,
+    ) -> LocalBoxFuture<'a, Result<u64>> {
+        self.0.iter().for_each(|&id| transaction.write(blocks::key(id), None));
+        Box::pin(async { Ok(0) })
+    }
+}

@@ -1,0 +1,50 @@
+//! Repair: first the log, then the catalog, then the index. Each stage leaves a valid store, so it
+//! can run beside writers, and be run again after a crash.
+
+use super::reindex::Reindexer;
+use super::{Damage, Progress, Store, Verified};
+use crate::Result;
+use crate::catalog::reconcile;
+use crate::log::{Ledger, salvage};
+use alloc::format;
+use alloc::rc::Rc;
+use alloc::string::String;
+use alloc::vec::Vec;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Repaired {
+    /// What was put right, a sentence each.
+    pub repaired: Vec<String>,
+    /// What could not be. A damaged artifact keeps its entry, and putting it again heals it.
+    pub damaged: Vec<Damage>,
+}
+
+impl Store {
+    /// Salvages all that is intact. It deletes no data block.
+    pub async fn repair(&self, progress: Progress<'_>) -> Result<Repaired> {
+        self.check_writable()?;
+        // A handle of its own: caches must hide no damage, and other calls must not see a state
+        // that is only half salvaged.
+        let own = Self { ledger: Rc::new(self.ledger.sibling()), ..self.clone() };
+        let ledger: &Rc<Ledger> = &own.ledger;
+        let findings = salvage(ledger, self.new_store_id()).await?;
+        let mut repaired = findings.repaired;
+
+        let mended = reconcile(ledger).await?;
+        if mended > 0 {
+            repaired.push(format!("catalog rows put right: {mended}"));
+        }
+        let mut reindexer = Reindexer::new(ledger);
+        reindexer.run().await?;
+        let mut verified = Verified::default();
+        own.verify_artifacts(&mut verified, progress).await?;
+        if !verified.damaged.is_empty() && reindexer.borrow_from_open_leases().await? {
+            verified = Verified::default();
+            own.verify_artifacts(&mut verified, progress).await?;
+        }
+        repaired.extend(reindexer.report());
+        let lost = findings.lost.into_iter().map(Damage::of_store);
+        Ok(Repaired { repaired, damaged: lost.chain(verified.damaged).collect() })
+    }
+}

@@ -1,0 +1,89 @@
+//! A node: rows in key order. A leaf holds the table's rows, and a part's top node one per leaf.
+
+use super::Version;
+use crate::wire::{Input, Output};
+use alloc::vec::Vec;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Row<'a> {
+    pub key: &'a [u8],
+    pub position: u64,
+    /// `None` is a tombstone.
+    pub value: Option<&'a [u8]>,
+}
+
+impl<'a> Row<'a> {
+    pub fn of((key, version): (&'a Vec<u8>, &'a Version)) -> Self {
+        Self { key, position: version.position, value: version.value.as_deref() }
+    }
+
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        out.put_bytes(self.key);
+        out.put_varint(self.position);
+        out.put_optional(self.value);
+    }
+
+    fn decode(input: &mut Input<'a>) -> Option<Self> {
+        Some(Self { key: input.bytes()?, position: input.varint()?, value: input.optional()? })
+    }
+}
+
+pub struct Node {
+    bytes: Vec<u8>,
+    rows: Vec<Span>,
+}
+
+/// Where a row and its key lie, so that a search parses nothing.
+struct Span {
+    start: u32,
+    key_start: u32,
+    key_end: u32,
+}
+
+impl Node {
+    /// Refuses a node with no rows, or with keys out of order.
+    pub fn parse(bytes: Vec<u8>) -> Option<Self> {
+        let mut input = Input::new(&bytes);
+        let mut rows = Vec::with_capacity(bytes.len() / 48);
+        let mut previous = None;
+        while rows.is_empty() || !input.is_empty() {
+            let start = bytes.len() - input.rest().len();
+            let mut past_key = Input::new(input.rest());
+            let key = past_key.bytes()?;
+            let key_end = bytes.len() - past_key.rest().len();
+            Row::decode(&mut input)?;
+            if previous.replace(key) >= Some(key) {
+                return None;
+            }
+            let [start, key_start, key_end] =
+                [start, key_end - key.len(), key_end].map(|at| at as u32);
+            rows.push(Span { start, key_start, key_end });
+        }
+        Some(Self { bytes, rows })
+    }
+
+    pub fn key(&self, index: usize) -> Option<&[u8]> {
+        self.rows.get(index).map(|span| self.key_at(span))
+    }
+
+    pub fn row(&self, index: usize) -> Option<Row<'_>> {
+        Row::decode(&mut Input::new(&self.bytes[self.rows.get(index)?.start as usize..]))
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        (0..).map_while(|index| self.row(index))
+    }
+
+    /// The index of the first row at or after `key`.
+    pub fn seek(&self, key: &[u8]) -> usize {
+        self.rows.partition_point(|span| self.key_at(span) < key)
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        self.bytes.capacity() + self.rows.capacity() * size_of::<Span>()
+    }
+
+    fn key_at(&self, span: &Span) -> &[u8] {
+        &self.bytes[span.key_start as usize..span.key_end as usize]
+    }
+}

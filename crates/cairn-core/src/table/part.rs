@@ -1,0 +1,207 @@
+//! A part's bytes: leaves, a top node and a trailer, all of it twice. Names are the one thing that
+//! cannot be rebuilt from data blocks, so a damaged node has a twin to fall back on.
+
+use super::node::{Node, Row};
+use crate::error::split_damage;
+use crate::refs::blake3;
+use crate::wire::{Input, Output};
+use crate::{BlockIo, Digest, Folder, Key, Result};
+use alloc::borrow::ToOwned;
+use alloc::vec::Vec;
+
+const MAGIC: [u8; 8] = *b"CAIRNCAT";
+const LEAF_LEN: usize = 4096;
+const TRAILER_LEN: usize = 8 + Pointer::LEN;
+const MAX_COPY_LEN: u32 = 64 << 20;
+
+/// Where a node lies in a part's first copy, and its hash.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pointer {
+    pub offset: u32,
+    pub len: u32,
+    pub hash: Digest,
+}
+
+impl Pointer {
+    const LEN: usize = 40;
+
+    /// Points at all of `bytes` from `offset` on.
+    fn to_end(bytes: &[u8], offset: usize) -> Self {
+        let node = &bytes[offset..];
+        Self { offset: offset as u32, len: node.len() as u32, hash: blake3(node) }
+    }
+
+    fn encode(&self, out: &mut Vec<u8>) {
+        out.put_u32(self.offset);
+        out.put_u32(self.len);
+        out.put(&self.hash);
+    }
+
+    fn decode(input: &mut Input) -> Option<Self> {
+        let pointer = Self { offset: input.u32()?, len: input.u32()?, hash: input.array()? };
+        (pointer.offset.checked_add(pointer.len)? < MAX_COPY_LEN).then_some(pointer)
+    }
+
+    /// The leaf that a row of a top node stands for.
+    pub(super) fn in_row(row: Row) -> Option<Self> {
+        Self::decode(&mut Input::new(row.value?))
+    }
+}
+
+/// What a checkpoint knows of a part.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Part {
+    pub id: u64,
+    pub top: Pointer,
+    pub first_key: Vec<u8>,
+    pub last_key: Vec<u8>,
+}
+
+/// What can still be read of a part.
+pub struct Remains {
+    pub leaves: Vec<Node>,
+    /// Whether both copies are whole.
+    pub is_intact: bool,
+    pub has_lost_rows: bool,
+}
+
+impl Part {
+    pub fn key(&self) -> Key {
+        Folder::Catalog.key(self.id)
+    }
+
+    pub fn stored_len(&self) -> u64 {
+        2 * self.copy_len()
+    }
+
+    fn copy_len(&self) -> u64 {
+        u64::from(self.top.offset + self.top.len) + TRAILER_LEN as u64
+    }
+
+    fn trailer(&self) -> Vec<u8> {
+        let mut trailer = MAGIC.to_vec();
+        self.top.encode(&mut trailer);
+        trailer
+    }
+
+    pub async fn read_node(&self, io: &dyn BlockIo, pointer: &Pointer) -> Result<Node> {
+        let mut failure = self.key().damaged();
+        for copy in [0, self.copy_len()] {
+            let read =
+                io.read_exact(self.key(), copy + u64::from(pointer.offset), pointer.len as usize);
+            match split_damage(read.await)? {
+                Ok(bytes) if blake3(&bytes) == pointer.hash => {
+                    return Node::parse(bytes).ok_or(failure);
+                }
+                Ok(_) => {}
+                Err(error) => failure = error,
+            }
+        }
+        Err(failure)
+    }
+
+    /// Reads the whole part, past any cache.
+    pub async fn examine(&self, io: &dyn BlockIo) -> Result<Remains> {
+        let bytes =
+            io.read(self.key(), 0, self.stored_len() as usize + 1).await?.unwrap_or_default();
+        let (first, second) = bytes.split_at(bytes.len().min(self.copy_len() as usize));
+        let node = |pointer: Pointer| {
+            let range = pointer.offset as usize..(pointer.offset + pointer.len) as usize;
+            let copies = [first, second].into_iter().filter_map(|copy| copy.get(range.clone()));
+            Node::parse(copies.into_iter().find(|node| blake3(node) == pointer.hash)?.to_vec())
+        };
+        let top = node(self.top);
+        let leaves: Vec<_> =
+            (top.iter().flat_map(Node::rows)).map(|row| node(Pointer::in_row(row)?)).collect();
+        let has_lost_rows = top.is_none() || leaves.iter().any(Option::is_none);
+        let is_intact = !has_lost_rows && first == second && first.ends_with(&self.trailer());
+        Ok(Remains { leaves: leaves.into_iter().flatten().collect(), is_intact, has_lost_rows })
+    }
+
+    /// Describes a part from its own bytes, for when no checkpoint does. Also returns the newest
+    /// position in it.
+    pub async fn recover(io: &dyn BlockIo, id: u64) -> Result<Option<(Self, u64)>> {
+        let bytes = io.read_whole(Folder::Catalog.key(id)).await?.unwrap_or_default();
+        let describe = |copy: &[u8]| {
+            let mut input = Input::new(copy.last_chunk::<TRAILER_LEN>()?);
+            let (magic, top) = (input.array()?, Pointer::decode(&mut input)?);
+            let node = copy.get(top.offset as usize..)?.get(..top.len as usize)?;
+            let node =
+                Node::parse((magic == MAGIC && blake3(node) == top.hash).then(|| node.to_vec())?)?;
+            let last_key = node.rows().last()?.key.to_vec();
+            let position = node.rows().map(|row| row.position).max()?;
+            Some((Self { id, top, first_key: Vec::new(), last_key }, position))
+        };
+        let (first, second) = bytes.split_at(bytes.len() / 2);
+        Ok(describe(first).or_else(|| describe(second)))
+    }
+
+    pub(super) fn encode(&self, out: &mut Vec<u8>) {
+        out.put_varint(self.id);
+        self.top.encode(out);
+        out.put_bytes(&self.first_key);
+        out.put_bytes(&self.last_key);
+    }
+
+    pub(super) fn decode(input: &mut Input) -> Option<Self> {
+        Some(Self {
+            id: input.varint()?,
+            top: Pointer::decode(input)?,
+            first_key: input.bytes()?.to_vec(),
+            last_key: input.bytes()?.to_vec(),
+        })
+    }
+}
+
+/// Takes rows in key order.
+#[derive(Default)]
+pub struct PartBuilder {
+    leaves: Vec<u8>,
+    leaf_start: usize,
+    /// The newest position in the open leaf. The top node keeps it, so that a search for changes
+    /// can pass over old leaves.
+    leaf_position: u64,
+    top: Vec<u8>,
+    first_key: Vec<u8>,
+    last_key: Vec<u8>,
+}
+
+impl PartBuilder {
+    pub fn bytes(&self) -> usize {
+        self.leaves.len()
+    }
+
+    pub fn add(&mut self, row: Row) {
+        if self.leaves.is_empty() {
+            self.first_key = row.key.to_vec();
+        }
+        row.key.clone_into(&mut self.last_key);
+        row.encode(&mut self.leaves);
+        self.leaf_position = self.leaf_position.max(row.position);
+        if self.leaves.len() - self.leaf_start >= LEAF_LEN {
+            self.close_leaf();
+        }
+    }
+
+    fn close_leaf(&mut self) {
+        let mut pointer = Vec::new();
+        Pointer::to_end(&self.leaves, self.leaf_start).encode(&mut pointer);
+        let position = core::mem::take(&mut self.leaf_position);
+        Row { key: &self.last_key, position, value: Some(&pointer) }.encode(&mut self.top);
+        self.leaf_start = self.leaves.len();
+    }
+
+    /// There must be a row.
+    pub fn seal(mut self, id: u64) -> (Part, Vec<u8>) {
+        if self.leaf_start < self.leaves.len() {
+            self.close_leaf();
+        }
+        let mut bytes = self.leaves;
+        bytes.put(&self.top);
+        let top = Pointer::to_end(&bytes, self.leaf_start);
+        let part = Part { id, top, first_key: self.first_key, last_key: self.last_key };
+        bytes.put(&part.trailer());
+        bytes.extend_from_within(..);
+        (part, bytes)
+    }
+}

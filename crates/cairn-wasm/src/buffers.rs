@@ -1,0 +1,44 @@
+//! The buffers lent to the host. They stay in a table, so an address from the host is looked up
+//! and never trusted.
+
+use crate::code::{Failure, NULL_POINTER, Result};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+thread_local! {
+    static LENT: RefCell<BTreeMap<u32, Vec<u8>>> = const { RefCell::new(BTreeMap::new()) };
+}
+
+/// The address of `len` zero bytes.
+pub fn lend(len: u32) -> Option<u32> {
+    let mut buffer = Vec::<u8>::new();
+    // Even an empty buffer needs an address of its own.
+    buffer.try_reserve_exact(len.max(1) as usize).ok()?;
+    buffer.resize(len as usize, 0);
+    let address = buffer.as_mut_ptr() as u32;
+    LENT.with_borrow_mut(|lent| lent.insert(address, buffer));
+    Some(address)
+}
+
+/// Takes a buffer back, cut to `len`. Address 0 is the empty buffer.
+pub fn take(address: u32, len: u32) -> Result<Vec<u8>> {
+    let buffer = LENT.with_borrow_mut(|lent| lent.remove(&address));
+    let mut buffer = buffer
+        .or((address == 0).then(Vec::new))
+        .filter(|buffer| buffer.len() >= len as usize)
+        .ok_or_else(|| unknown(address, len))?;
+    buffer.truncate(len as usize);
+    Ok(buffer)
+}
+
+/// Uses the start of a buffer that stays the host's.
+pub fn with<T>(address: u32, len: u32, work: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
+    LENT.with_borrow_mut(|lent| {
+        let bytes = lent.get_mut(&address).and_then(|buffer| buffer.get_mut(..len as usize));
+        bytes.map(work).ok_or_else(|| unknown(address, len))
+    })
+}
+
+fn unknown(address: u32, len: u32) -> Failure {
+    Failure::new(NULL_POINTER, format!("tts_alloc has given no {len} bytes at address {address}"))
+}

@@ -1,0 +1,282 @@
+//! Carries out requests on the instance's store.
+
+use crate::code::{Failure, INVALID_HANDLE, INVALID_INPUT, Result};
+use crate::download::{Download, Item};
+use crate::exclude::Exclusions;
+use crate::executor;
+use crate::handles::Handles;
+use crate::host_io::HostIo;
+use crate::policy::Policy;
+use crate::reply::{self, EntryFields, Reply};
+use crate::request::{self, Begin, Get, Hex, List, Request};
+use cairn_core::{Access, Config, FORMAT_VERSION, Kind, Query, Store, Upload};
+use futures_util::future::LocalBoxFuture;
+use serde::Serialize;
+use serde_json::json;
+use std::cell::{Cell, OnceCell};
+use std::rc::Rc;
+
+#[derive(Default)]
+pub struct Service {
+    policy: Cell<Policy>,
+    open: OnceCell<(Store, HostIo)>,
+    uploads: Handles<Box<(Upload, Exclusions)>>,
+    downloads: Handles<Box<Download>>,
+}
+
+/// Each kind of request gets a future of its own size; one `async` match would be as large as the
+/// largest.
+fn task(work: impl Future<Output = Result<Reply>> + 'static) -> LocalBoxFuture<'static, Reply> {
+    Box::pin(async { work.await.unwrap_or_else(Reply::from) })
+}
+
+impl Service {
+    /// It applies to a store that is opened afterwards.
+    pub fn set_policy(&self, policy: Policy) {
+        self.policy.set(policy);
+    }
+
+    pub fn serve(
+        self: Rc<Self>,
+        id: u32,
+        json: &[u8],
+        data: Vec<u8>,
+    ) -> LocalBoxFuture<'static, Reply> {
+        let request = match serde_json::from_slice(json) {
+            Ok(request) => request,
+            Err(error) => {
+                return task(async move {
+                    Err(Failure::new(INVALID_INPUT, format!("invalid request: {error}")))
+                });
+            }
+        };
+        let progress = move |done, total| executor::send(id, Reply::progress(done, total));
+        match request {
+            Request::Open { seed, create, read_only } => task(self.open(seed, create, read_only)),
+            Request::Put { label, now, hash } => task(async move {
+                Ok(self
+                    .store()?
+                    .put(&data, request::label(label), request::hash(hash)?, now)
+                    .await?
+                    .into())
+            }),
+            Request::Get(get) => task(self.get(get)),
+            Request::Next { reader } => task(self.next(reader)),
+            Request::Release { reader } => task(async move {
+                _ = self.downloads.take(reader);
+                Ok(Reply::empty())
+            }),
+            Request::Stat { id } => {
+                task(
+                    async move { Ok(Reply::new(&EntryFields::from(self.store()?.stat(&id).await?))) },
+                )
+            }
+            Request::List(list) => task(self.list(list)),
+            Request::Delete { ids } => task(async move {
+                Ok(Reply::new(&json!({ "removed": self.store()?.delete(ids).await? })))
+            }),
+            Request::Stats {} => task(self.stats()),
+            Request::Verify { id } => task(async move {
+                let verified = self.uncached_store()?.verify(id.as_deref(), &progress).await?;
+                let damaged = reply::damaged(verified.damaged);
+                Ok(Reply::new(
+                    &json!({ "artifacts": verified.artifacts, "size": verified.size, "damaged": damaged }),
+                ))
+            }),
+            Request::Repair {} => task(async move {
+                let report = self.uncached_store()?.repair(&progress).await?;
+                Ok(Reply::new(
+                    &json!({ "repaired": report.repaired, "damaged": reply::damaged(report.damaged) }),
+                ))
+            }),
+            Request::Begin(begin) => task(self.begin(begin)),
+            Request::Admit { upload, names } => task(async move { self.admit(upload, &names) }),
+            Request::Write { upload } => {
+                self.continue_upload(upload, async move |upload| upload.write(&data).await)
+            }
+            Request::File { upload, name, executable } => {
+                self.continue_upload(upload, async move |upload| {
+                    upload.add_file(&name.0, &data, executable.unwrap_or(false)).await
+                })
+            }
+            Request::Link { upload, name, target } => self
+                .continue_upload(upload, async move |upload| {
+                    upload.add_link(&name.0, &target.0).await
+                }),
+            Request::Enter { upload, name } => {
+                self.continue_upload(upload, async move |upload| upload.enter(&name.0).await)
+            }
+            Request::Leave { upload } => {
+                self.continue_upload(upload, async |upload| upload.leave().await)
+            }
+            Request::Commit { upload, now } => {
+                task(
+                    async move { Ok(self.uploads.take(upload)?.0.commit(&data, now).await?.into()) },
+                )
+            }
+            Request::Abort { upload } => task(async move {
+                if let Ok(upload) = self.uploads.take(upload) {
+                    upload.0.abort().await;
+                }
+                Ok(Reply::empty())
+            }),
+        }
+    }
+
+    fn opened(&self) -> Result<&(Store, HostIo)> {
+        self.open.get().ok_or_else(|| Failure::new(INVALID_HANDLE, "no store has been opened"))
+    }
+
+    fn store(&self) -> Result<&Store> {
+        Ok(&self.opened()?.0)
+    }
+
+    fn uncached_store(&self) -> Result<&Store> {
+        self.opened()?.1.forget_blocks();
+        self.store()
+    }
+
+    async fn open(
+        self: Rc<Self>,
+        seed: Hex,
+        create: Option<bool>,
+        read_only: Option<bool>,
+    ) -> Result<Reply> {
+        let seed = seed
+            .0
+            .try_into()
+            .map_err(|_| Failure::new(INVALID_INPUT, "the seed must be 24 bytes"))?;
+        let access = match (read_only, create) {
+            (Some(true), _) => Access::Read,
+            (_, Some(true)) => Access::Create,
+            _ => Access::Write,
+        };
+        let policy = self.policy.get();
+        let mut config = Config::default();
+        config.cache_bytes = policy.cache_bytes.unwrap_or(config.cache_bytes);
+        let io = HostIo::new(policy.capabilities);
+        let store = Store::open(Rc::new(io.clone()), config, access, seed).await?;
+        self.open
+            .set((store, io))
+            .map_err(|_| Failure::new(INVALID_INPUT, "this instance has a store open already"))?;
+        Ok(Reply::empty())
+    }
+
+    async fn get(self: Rc<Self>, get: Get) -> Result<Reply> {
+        #[derive(Serialize)]
+        struct Fields {
+            r#ref: String,
+            size: u64,
+            kind: &'static str,
+            length: u64,
+            reader: Option<u32>,
+        }
+        let store = self.store()?;
+        let wants_tree = get.trees == Some(true) && get.offset.is_none() && get.length.is_none();
+        let path = get.path.as_ref().map(|path| &path.0[..]);
+        let artifact =
+            store.find(&get.id, path, if wants_tree { Kind::Tree } else { Kind::File }).await?;
+        let mut download = Download::default();
+        let mut length = artifact.size;
+        if wants_tree && artifact.kind == Kind::Tree {
+            download.tree = Some(store.walk(&artifact)?);
+        } else {
+            length = download
+                .file
+                .insert(store.read(&artifact, get.offset.unwrap_or(0), get.length)?)
+                .remaining();
+        }
+        let data = download.next_bytes().await?;
+        let reader = (!download.is_done()).then(|| self.downloads.add(Box::new(download)));
+        let (size, kind) = (artifact.size, artifact.kind.name());
+        Ok(Reply::new(&Fields {
+            r#ref: artifact.reference.to_string(),
+            size,
+            kind,
+            length,
+            reader,
+        })
+        .with_data(data))
+    }
+
+    async fn next(self: Rc<Self>, handle: u32) -> Result<Reply> {
+        #[derive(Serialize)]
+        struct Fields {
+            reader: Option<u32>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            items: Option<Vec<Item>>,
+        }
+        let mut download = self.downloads.take(handle)?;
+        let (items, data) = if download.tree.is_some() {
+            let (items, data) = download.next_items(self.store()?).await?;
+            (Some(items), data)
+        } else {
+            (None, download.next_bytes().await?)
+        };
+        let reader = (!download.is_done()).then(|| self.downloads.put_back(handle, download));
+        Ok(Reply::new(&Fields { reader, items }).with_data(data))
+    }
+
+    async fn list(self: Rc<Self>, list: List) -> Result<Reply> {
+        #[derive(Serialize)]
+        struct Fields {
+            entries: Vec<EntryFields>,
+            next: Option<String>,
+        }
+        let mut query = Query::default();
+        query.prefix = list.prefix.unwrap_or_default();
+        query.tag = list.tag;
+        query.content_type = list.content_type;
+        query.after = list.after.map(|after| after.0);
+        query.limit = list.limit.map(|limit| limit.try_into().unwrap_or(usize::MAX));
+        let page = self.store()?.list(&query).await?;
+        let entries = page.entries.into_iter().map(EntryFields::from).collect();
+        Ok(Reply::new(&Fields { entries, next: page.next.map(hex::encode) }))
+    }
+
+    async fn stats(self: Rc<Self>) -> Result<Reply> {
+        let stats = self.store()?.stats().await?;
+        Ok(Reply::new(&json!({
+            "artifacts": stats.artifacts,
+            "size": stats.size,
+            "stored": stats.stored,
+            "blocks": stats.blocks,
+            "commits": stats.commits,
+            "format": FORMAT_VERSION,
+        })))
+    }
+
+    async fn begin(self: Rc<Self>, begin: Begin) -> Result<Reply> {
+        let exclusions = Exclusions::new(begin.exclude.unwrap_or_default())?;
+        let kind = if begin.tree == Some(true) { Kind::Tree } else { Kind::File };
+        let upload = self
+            .store()?
+            .upload(kind, request::label(begin.label), request::hash(begin.hash)?)
+            .await?;
+        Ok(Reply::new(&json!({ "upload": self.uploads.add(Box::new((upload, exclusions))) })))
+    }
+
+    fn admit(&self, handle: u32, names: &[Hex]) -> Result<Reply> {
+        let held = self.uploads.take(handle)?;
+        let (upload, exclusions) = &*held;
+        let admit: Vec<_> = names
+            .iter()
+            .map(|Hex(name)| !exclusions.exclude(name, || upload.path_of(name)))
+            .collect();
+        self.uploads.put_back(handle, held);
+        Ok(Reply::new(&json!({ "admit": admit })))
+    }
+
+    fn continue_upload(
+        self: Rc<Self>,
+        handle: u32,
+        step: impl AsyncFnOnce(&mut Upload) -> cairn_core::Result<()> + 'static,
+    ) -> LocalBoxFuture<'static, Reply> {
+        task(async move {
+            let mut held = self.uploads.take(handle)?;
+            step(&mut held.0).await?;
+            self.uploads.put_back(handle, held);
+            Ok(Reply::empty())
+        })
+    }
+}
