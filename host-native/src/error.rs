@@ -38,6 +38,14 @@ impl ErrorKind {
             Self::BrokenPipe | Self::Io => "IO",
         }
     }
+
+    pub(crate) fn of(cause: &io::Error) -> Self {
+        match cause.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Self::NoSpace,
+            io::ErrorKind::BrokenPipe => Self::BrokenPipe,
+            _ => Self::Io,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -54,12 +62,7 @@ impl Error {
     /// A failure of the operating system while it was asked to do `action`, such as "read x".
     pub fn io(action: impl fmt::Display, cause: impl Into<io::Error>) -> Self {
         let cause = cause.into();
-        let kind = match cause.kind() {
-            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => ErrorKind::NoSpace,
-            io::ErrorKind::BrokenPipe => ErrorKind::BrokenPipe,
-            _ => ErrorKind::Io,
-        };
-        Self::new(kind, format!("cannot {action}: {cause}"))
+        Self::new(ErrorKind::of(&cause), format!("cannot {action}: {cause}"))
     }
 
     pub fn kind(&self) -> ErrorKind {
@@ -68,10 +71,6 @@ impl Error {
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::InvalidInput, message)
-    }
-
-    pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
-        Self { kind, ..self }
     }
 }
 

@@ -94,11 +94,17 @@ impl Directory {
         Ok(Written::Created)
     }
 
-    fn change_failed(&self, verb: &str, key: &Key, cause: io::Error) -> Error {
+    /// The engine's own message names the block and what was being done to it.
+    fn failure(&self, kind: ErrorKind, cause: &io::Error) -> Error {
+        Error::new(kind, format!("{cause}, in the store at {}", self.root.display()))
+    }
+
+    fn change_failed(&self, cause: &io::Error) -> Error {
         use io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
-        let is_forbidden = matches!(cause.kind(), PermissionDenied | ReadOnlyFilesystem);
-        let error = Error::io(format_args!("{verb} {}", self.path_of(key).display()), cause);
-        if is_forbidden { error.with_kind(ErrorKind::ReadOnly) } else { error }
+        match cause.kind() {
+            PermissionDenied | ReadOnlyFilesystem => self.failure(ErrorKind::ReadOnly, cause),
+            _ => self.failure(ErrorKind::of(cause), cause),
+        }
     }
 }
 
@@ -107,7 +113,7 @@ impl Driver for Directory {
         match self.read_file(key, offset, buffer) {
             Ok(count) => Ok(Some(count)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            Err(error) => Err(error).or_cannot("read", &self.path_of(key)),
+            Err(error) => Err(self.failure(ErrorKind::Io, &error)),
         }
     }
 
@@ -116,14 +122,14 @@ impl Driver for Directory {
             Tier::Log => self.publish(key, bytes),
             Tier::Index | Tier::Data => self.create(key, bytes),
         };
-        written.map_err(|cause| self.change_failed("write", key, cause))
+        written.map_err(|cause| self.change_failed(&cause))
     }
 
     fn delete(&self, key: &Key) -> Result<()> {
         self.open_files.forget(key);
         match fs::remove_file(self.path_of(key)) {
             Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
-                Err(self.change_failed("delete", key, cause))
+                Err(self.change_failed(&cause))
             }
             _ => Ok(()),
         }
