@@ -16,7 +16,7 @@ Usage: ./x COMMAND
 
   run ARGS       build, then run `cairn ARGS`
   build [PART]   build everything, or one of: wasm, command, package
-  test [PART]    run every check, or one of: lint, rust, hosts
+  test [PART]    run every check, or one of: lint, rust, hosts, simulation
   bench [NAME]   run Cairn and its peers side by side
 TEXT
 }

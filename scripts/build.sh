@@ -43,5 +43,6 @@ prepare_benchmarks() {
   build_all
   need restic
   need borg borgbackup
+  [ -x /usr/bin/time ] || apt_install time
   need_npm_packages benches
 }

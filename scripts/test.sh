@@ -29,3 +29,9 @@ test_all() {
   test_rust
   test_hosts
 }
+
+# CAIRN_SCHEDULES and CAIRN_SEED choose the schedules. `test_rust` runs the first 2,000.
+test_simulation() {
+  need_rust
+  cargo test --profile checked -p cairn-core --test simulation -- --nocapture nothing_acknowledged
+}

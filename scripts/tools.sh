@@ -88,7 +88,7 @@ cross_cargo() {
     if has_debian_rust; then
       settings+=(
         "PATH=/usr/bin:$PATH" RUSTC_BOOTSTRAP=1 "CARGO_UNSTABLE_BUILD_STD=$std_crates"
-        CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER=wasm-ld-19
+        CAIRN_WASM_LINKER=wasm-ld-19
       )
     else
       rustup target add "$target" >&2 || die "Rust lacks $target. Run: rustup target add $target"

@@ -106,6 +106,7 @@ impl Ledger {
 
     async fn commit_batch(&self, requests: &[&Request]) -> Result<Vec<Receipt>> {
         self.catch_up().await?;
+        self.secure_first_root().await?;
         loop {
             let state = self.state();
             let Draft { commit, payload, receipts } = Draft::new(self, &state, requests).await;

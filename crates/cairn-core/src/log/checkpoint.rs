@@ -56,7 +56,7 @@ impl Default for Summary {
         Self {
             position: 0,
             seal: [0; 32],
-            // Id 0 is the first checkpoint's.
+            // In a commit, block 0 stands for its own payload.
             next_id: 1,
             last_removal: 0,
             leases: BTreeMap::new(),

@@ -10,7 +10,7 @@ use crate::index::IndexReader;
 use crate::refs::blake3;
 use crate::table::{TableReader, TableView};
 use crate::task::Turns;
-use crate::{BlockIo, Config, Result};
+use crate::{BlockIo, Config, Result, Written};
 use alloc::collections::VecDeque;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -32,6 +32,8 @@ pub struct Ledger {
     pub(super) looks_begun: Cell<u64>,
     pub(super) last_look_done: Cell<u64>,
 
+    /// Whether this handle has itself created a root, and so knows one to be durable.
+    has_created_root: Cell<bool>,
     pub(super) writer: u64,
     pub(super) sequence: Cell<u64>,
     pub(super) queue: RefCell<VecDeque<Waiting>>,
@@ -52,6 +54,7 @@ impl Ledger {
             checkpoint_turns: Turns::default(),
             looks_begun: Cell::default(),
             last_look_done: Cell::default(),
+            has_created_root: Cell::default(),
             writer,
             sequence: Cell::default(),
             queue: RefCell::default(),
@@ -71,9 +74,32 @@ impl Ledger {
         let checkpoint = Checkpoint::default();
         let frame = checkpoint.to_frame();
         let next_id = checkpoint.summary.next_id;
-        let root = Root { store_id, next_id, checkpoint_seal: frame.seal(), ..Root::default() };
+        // There is no log to lease an id from yet, so each creator takes one that no lease reaches.
+        let checkpoint_id = 1 << 62 | self.writer >> 2;
+        let root = Root { store_id, next_id, checkpoint_id, checkpoint_seal: frame.seal(), ..Root::default() };
         self.io.write(root.checkpoint_key(), frame.to_block(&[])).await?;
-        self.io.write(root.key(), root.to_block()).await?;
+        self.create_root(root).await?;
+        if !self.has_created_root.get() && Root::read(&*self.io, 0).await? != root {
+            self.io.delete(root.checkpoint_key()).await?;
+        }
+        Ok(())
+    }
+
+    /// Another writer's root can be seen a moment before it is durable, and the first commit must
+    /// not outlive it. Roots become durable in order, so a copy under the next number settles that.
+    /// The caller holds a turn at the log.
+    pub(super) async fn secure_first_root(&self) -> Result<()> {
+        while !self.has_created_root.get() && self.state().position() == 0 && !self.state().is_salvaged {
+            let root = self.state().root;
+            self.create_root(Root { number: root.number + 1, ..root }).await?;
+            self.catch_up().await?;
+        }
+        Ok(())
+    }
+
+    async fn create_root(&self, root: Root) -> Result<()> {
+        let written = self.io.write(root.key(), root.to_block()).await?;
+        self.has_created_root.set(written == Written::Created);
         Ok(())
     }
 

@@ -175,6 +175,8 @@ impl Salvage<'_> {
         checkpoint.summary.position = if log_goes_on { root.position } else { newest_row };
         checkpoint.summary.horizon = checkpoint.summary.position;
         checkpoint.summary.last_removal = checkpoint.summary.position;
+        // A part that merging had replaced may be among them, without the tombstones that hid it.
+        self.findings.repaired.push("the catalog has been pieced together: deleted names may be back".into());
         self.is_unordered = true;
         Ok(checkpoint)
     }

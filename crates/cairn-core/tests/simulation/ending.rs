@@ -1,0 +1,95 @@
+//! After the last power loss: a fresh process reads everything back, repairing first if anything
+//! was damaged on purpose.
+
+use crate::client::{Scene, read_content, write_content};
+use crate::world::World;
+use cairn_core::{ErrorKind, Folder, Kind, Repaired, Store};
+
+pub fn judge(world: &mut World) {
+    let has_rot = world.scene.has_rot.get();
+    let data_is_hit = world.rotten.iter().any(|key| matches!(key.folder, Folder::Data | Folder::Commits));
+    world.spawn(async move |scene, process, mut rng| {
+        let store = scene.open(process, &mut rng).await.unwrap();
+        let report = if has_rot { store.repair(&|_, _| ()).await.unwrap() } else { Repaired::default() };
+        let damaged = &report.damaged;
+        assert!(damaged.iter().all(|damage| damage.name.is_some()), "one bit loses no name: {damaged:?}");
+        assert!(damaged.is_empty() || data_is_hit, "the index can be rebuilt: {damaged:?}");
+        read_back(&scene, &store, &report).await;
+    });
+    world.run_until_done();
+
+    if world.rng.u8(..4) == 0 {
+        lose_a_block(world);
+        world.spawn(async |scene, process, mut rng| {
+            let store = scene.open(process, &mut rng).await.unwrap();
+            let began = scene.model.borrow_mut().now();
+            for name in &scene.names {
+                match read_content(&store, name).await {
+                    Ok(found) => scene.model.borrow().check_read(name, began, &found),
+                    Err(error) => assert_eq!(error.kind(), ErrorKind::Corrupt, "{error}"),
+                }
+            }
+            let report = store.repair(&|_, _| ()).await.unwrap();
+            read_back(&scene, &store, &report).await;
+        });
+        world.run_until_done();
+    }
+}
+
+/// Deletes or tears any one block. Only a last commit that vanishes whole leaves no trace.
+fn lose_a_block(world: &mut World) {
+    let mut disk = world.scene.disk.borrow_mut();
+    let folder = world.rng.choice(Folder::ALL).unwrap();
+    let keys: Vec<_> = disk.blocks.keys().filter(|key| key.folder == folder).copied().collect();
+    let Some(&key) = world.rng.choice(&keys[keys.len().saturating_sub(6)..]) else { return };
+    let is_last_commit = folder == Folder::Commits && Some(&key) == keys.last();
+    let is_only_root = folder == Folder::Roots && keys.len() == 1;
+    if is_last_commit || is_only_root || world.rng.bool() {
+        let block = disk.blocks.get_mut(&key).unwrap();
+        block.truncate(world.rng.usize(..=block.len()));
+    } else {
+        disk.blocks.remove(&key);
+    }
+    disk.count("lost block");
+}
+
+/// Every name holds what was acknowledged, or was listed as damaged and heals when put again. Where
+/// repair has said that names are lost, a name may go back to something that it once held.
+async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
+    let damaged = &report.damaged;
+    let deleted_may_be_back = report.repaired.iter().any(|note| note.contains("deleted names may be back"));
+    let names_are_lost = damaged.iter().any(|damage| damage.reference.is_none());
+    let now = scene.model.borrow_mut().now();
+    let began = |name| {
+        let is_deleted = scene.model.borrow().allowed(name, now).contains(&None);
+        if names_are_lost || (deleted_may_be_back && is_deleted) { 0 } else { now }
+    };
+    let mut broken = Vec::new();
+    for name in &scene.names {
+        let is_listed = damaged.iter().any(|damage| damage.name.as_ref() == Some(name));
+        match read_content(store, name).await {
+            Ok(found) => {
+                assert!(!is_listed, "{name} is called damaged, and reads");
+                scene.model.borrow().check_read(name, began(name), &found);
+            }
+            Err(error) => {
+                assert!(is_listed && error.kind() == ErrorKind::Corrupt, "{name}: {error}");
+                broken.push(name);
+            }
+        }
+    }
+    for name in broken {
+        let artifact = store.find(name, None, Kind::File).await.unwrap();
+        let candidates = scene.model.borrow().allowed(name, began(name));
+        for content in candidates.into_iter().flatten() {
+            write_content(store, "spare", &content, artifact.reference.hash).await.unwrap();
+        }
+        let found = read_content(store, name).await.expect("putting it again heals it");
+        scene.model.borrow().check_read(name, began(name), &found);
+        scene.disk.borrow_mut().count("healed artifact");
+    }
+    let verified = store.verify(None, &|_, _| ()).await.unwrap();
+    assert_eq!(verified.damaged, []);
+    let stats = store.stats().await.unwrap();
+    assert_eq!((stats.artifacts, stats.size), (verified.artifacts, verified.size));
+}
