@@ -172,13 +172,17 @@ impl Service {
             reader: Option<u32>,
         }
         let store = self.store()?;
-        let wants_tree = get.trees == Some(true) && get.offset.is_none() && get.length.is_none();
+        let is_range = get.offset.is_some() || get.length.is_some();
+        let wants_tree = get.trees == Some(true) && !is_range;
         let path = get.path.as_ref().map(|path| &path.0[..]);
         let artifact =
             store.find(&get.id, path, if wants_tree { Kind::Tree } else { Kind::File }).await?;
         let mut download = Download::default();
         let mut length = artifact.size;
-        if wants_tree && artifact.kind == Kind::Tree {
+        if is_range && artifact.kind == Kind::Tree {
+            let message = "a range needs a file, and this is a directory: pick a file inside it";
+            return Err(Failure::new(INVALID_INPUT, message));
+        } else if wants_tree && artifact.kind == Kind::Tree {
             download.tree = Some(store.walk(&artifact)?);
         } else {
             length = download

@@ -47,7 +47,6 @@ pub struct LastCommit {
 pub struct Garbage {
     /// The commits after this position, up to the checkpoint's own.
     pub commits_after: u64,
-    /// The last of these is deleted last, so its absence shows that the work is done.
     pub blocks: Vec<Key>,
 }
 

@@ -13,13 +13,16 @@ use crate::index::IndexWriter;
 use crate::io::BlockSink;
 use crate::table::node::Row;
 use crate::table::{Rows, TableWriter, Version};
-use crate::{ErrorKind, Folder, Result, Written, yield_now};
+use crate::{ErrorKind, Folder, Key, Result, Written, yield_now};
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use core::mem;
 use futures_util::future::try_join_all;
 
 const DELETES_AT_ONCE: usize = 32;
+
+/// Far more than any log holds. It keeps a false position from making a sweep endless.
+const MOST_COMMITS_SWEPT: u64 = 1 << 20;
 
 pub(super) async fn write_claimed(ledger: &Ledger, claim: Grant) -> Result<()> {
     let _turn = ledger.checkpoint_turns.take().await;
@@ -130,15 +133,14 @@ impl<'a> Checkpointer<'a> {
         Ok(rows)
     }
 
+    /// Takes over the last checkpoint's garbage, if its sweep did not finish.
     async fn list_garbage(&mut self) -> Result<()> {
-        let earlier = &self.state.checkpoint.garbage;
-        if let Some(&last) = earlier.blocks.last()
-            && self.ledger.io.exists(last).await?
-        {
-            self.next.garbage.commits_after = earlier.commits_after;
-            self.next.garbage.blocks.extend(&earlier.blocks);
+        let State { root, checkpoint, .. } = &*self.state;
+        if self.ledger.io.exists(Folder::Commits.key(root.position)).await? {
+            self.next.garbage.commits_after = checkpoint.garbage.commits_after;
+            self.next.garbage.blocks.extend(&checkpoint.garbage.blocks);
         }
-        self.next.garbage.blocks.push(self.state.root.checkpoint_key());
+        self.next.garbage.blocks.push(root.checkpoint_key());
         Ok(())
     }
 
@@ -201,17 +203,24 @@ impl<'a> Checkpointer<'a> {
     }
 }
 
+/// Old checkpoints go first, so that the loss of the new root cannot pass for a shorter log. The
+/// newest commit goes last, so that its absence shows the work to be done.
 async fn sweep(ledger: &Ledger, checkpoint: &Checkpoint) -> Result<()> {
     let Garbage { commits_after, blocks } = &checkpoint.garbage;
-    let Some((&last, blocks)) = blocks.split_last() else { return Ok(()) };
-    // The bound matters only if the positions are false, or a repair has skipped many.
-    let first = (commits_after + 1).max(checkpoint.summary.position.saturating_sub(1 << 20));
-    let commits =
-        (first..=checkpoint.summary.position).map(|position| Folder::Commits.key(position));
-    let mut keys = commits.chain(blocks.iter().copied()).peekable();
-    while keys.peek().is_some() {
-        try_join_all(keys.by_ref().take(DELETES_AT_ONCE).map(|key| ledger.io.delete(key))).await?;
+    let (checkpoints, others): (Vec<Key>, Vec<Key>) =
+        blocks.iter().partition(|key| key.folder == Folder::Checkpoints);
+    let last = checkpoint.summary.position;
+    let first = (commits_after + 1).max(last.saturating_sub(MOST_COMMITS_SWEPT));
+    let commits = (first..last).map(|position| Folder::Commits.key(position));
+    delete_all(ledger, checkpoints.into_iter()).await?;
+    delete_all(ledger, commits.chain(others)).await?;
+    ledger.io.delete(Folder::Commits.key(last)).await
+}
+
+async fn delete_all(ledger: &Ledger, keys: impl Iterator<Item = Key>) -> Result<()> {
+    let mut deletes = keys.map(|key| ledger.io.delete(key));
+    while !try_join_all(deletes.by_ref().take(DELETES_AT_ONCE)).await?.is_empty() {
         yield_now().await;
     }
-    ledger.io.delete(last).await
+    Ok(())
 }

@@ -76,7 +76,13 @@ impl Ledger {
         let next_id = checkpoint.summary.next_id;
         // There is no log to lease an id from yet, so each creator takes one that no lease reaches.
         let checkpoint_id = 1 << 62 | self.writer >> 2;
-        let root = Root { store_id, next_id, checkpoint_id, checkpoint_seal: frame.seal(), ..Root::default() };
+        let root = Root {
+            store_id,
+            next_id,
+            checkpoint_id,
+            checkpoint_seal: frame.seal(),
+            ..Root::default()
+        };
         self.io.write(root.checkpoint_key(), frame.to_block(&[])).await?;
         self.create_root(root).await?;
         if !self.has_created_root.get() && Root::read(&*self.io, 0).await? != root {
@@ -89,7 +95,10 @@ impl Ledger {
     /// not outlive it. Roots become durable in order, so a copy under the next number settles that.
     /// The caller holds a turn at the log.
     pub(super) async fn secure_first_root(&self) -> Result<()> {
-        while !self.has_created_root.get() && self.state().position() == 0 && !self.state().is_salvaged {
+        while !self.has_created_root.get()
+            && self.state().position() == 0
+            && !self.state().is_salvaged
+        {
             let root = self.state().root;
             self.create_root(Root { number: root.number + 1, ..root }).await?;
             self.catch_up().await?;

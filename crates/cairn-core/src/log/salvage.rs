@@ -176,7 +176,9 @@ impl Salvage<'_> {
         checkpoint.summary.horizon = checkpoint.summary.position;
         checkpoint.summary.last_removal = checkpoint.summary.position;
         // A part that merging had replaced may be among them, without the tombstones that hid it.
-        self.findings.repaired.push("the catalog has been pieced together: deleted names may be back".into());
+        self.findings
+            .repaired
+            .push("the catalog has been pieced together: deleted names may be back".into());
         self.is_unordered = true;
         Ok(checkpoint)
     }

@@ -2,7 +2,9 @@
 
 use crate::disk::{Disk, Mount, Process};
 use crate::model::{Content, Model};
-use cairn_core::{Access, Child, Config, Error, ErrorKind, HashId, Kind, Label, Query, Result, Store};
+use cairn_core::{
+    Access, Child, Config, Error, ErrorKind, HashId, Kind, Label, Query, Result, Store,
+};
 use fastrand::Rng;
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
@@ -23,7 +25,8 @@ pub struct Scene {
 impl Scene {
     pub async fn open(&self, process: Process, rng: &mut Rng) -> Result<Store> {
         let io = Rc::new(Mount { disk: self.disk.clone(), process });
-        Store::open(io, self.config.clone(), Access::Create, std::array::from_fn(|_| rng.u8(..))).await
+        Store::open(io, self.config.clone(), Access::Create, std::array::from_fn(|_| rng.u8(..)))
+            .await
     }
 
     pub async fn act(&self, store: &Store, rng: &mut Rng) {
@@ -58,7 +61,11 @@ impl Scene {
     /// Drawn from a small pool, so that writers deduplicate against each other.
     fn content(&self, rng: &mut Rng) -> Content {
         let is_tree = rng.u8(..4) == 0;
-        let paths = if is_tree { (0..rng.u8(1..24)).map(|index| vec![b'a' + index]).collect() } else { vec![vec![]] };
+        let paths = if is_tree {
+            (0..rng.u8(1..24)).map(|index| vec![b'a' + index]).collect()
+        } else {
+            vec![vec![]]
+        };
         let file = |path| {
             let mut pool = Rng::with_seed(rng.u64(..150));
             let len = match pool.u8(..30) {
@@ -85,7 +92,9 @@ impl Scene {
         let write = self.model.borrow_mut().begin_write(name, None);
         let result = store.delete(vec![name.into()]).await.map(|removed| assert_eq!(removed, 1));
         match self.end_write(name, write, result) {
-            Err(error) if error.kind() == ErrorKind::NotFound => self.model.borrow().check_read(name, began, &None),
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                self.model.borrow().check_read(name, began, &None)
+            }
             other => other?,
         }
         Ok(())
@@ -98,7 +107,9 @@ impl Scene {
                 self.disk.borrow_mut().count("acknowledged write");
                 model.acknowledge(name, write);
             }
-            Err(error) if error.kind() == ErrorKind::Uncertain => self.disk.borrow_mut().count("commit of unknown outcome"),
+            Err(error) if error.kind() == ErrorKind::Uncertain => {
+                self.disk.borrow_mut().count("commit of unknown outcome")
+            }
             Err(_) => model.refuse(name, write),
         }
         result
@@ -115,9 +126,13 @@ impl Scene {
         let began = self.model.borrow_mut().now();
         let page = store.list(&Query::default()).await?;
         for name in &self.names {
-            let is_listed = page.entries.iter().any(|entry| entry.label.name.as_ref() == Some(name));
+            let is_listed =
+                page.entries.iter().any(|entry| entry.label.name.as_ref() == Some(name));
             let allowed = self.model.borrow().allowed(name, began);
-            assert!(allowed.iter().any(|content| content.is_some() == is_listed), "{name} is listed wrongly");
+            assert!(
+                allowed.iter().any(|content| content.is_some() == is_listed),
+                "{name} is listed wrongly"
+            );
         }
         Ok(())
     }
@@ -132,7 +147,12 @@ impl Scene {
     }
 }
 
-pub async fn write_content(store: &Store, name: &str, content: &Content, hash: HashId) -> Result<()> {
+pub async fn write_content(
+    store: &Store,
+    name: &str,
+    content: &Content,
+    hash: HashId,
+) -> Result<()> {
     let mut label = Label::named(name);
     label.tags.insert(content.len().to_string());
     if let Some(bytes) = content.get(&Vec::new()) {

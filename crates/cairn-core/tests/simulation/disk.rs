@@ -70,7 +70,9 @@ impl Phase {
             Self::Fill(_) => "fill".into(),
             Self::Barrier(..) => "barrier".into(),
             Self::SyncFolder => "sync".into(),
-            Self::Complete(Ok(Value::Bytes(bytes))) => format!("gives {:?}", bytes.as_ref().map(Vec::len)),
+            Self::Complete(Ok(Value::Bytes(bytes))) => {
+                format!("gives {:?}", bytes.as_ref().map(Vec::len))
+            }
             Self::Complete(Ok(Value::Written(written))) => format!("gives {written:?}"),
             Self::Complete(Err(error)) => format!("fails: {error}"),
         }
@@ -130,7 +132,11 @@ impl Disk {
             phase => match self.pick_failure(&phase) {
                 None => self.carry_out(key, phase),
                 // The caller gives up, and the write goes on without it.
-                Some(error) if error.kind() == ErrorKind::Io && matches!(phase, Phase::Link(_)) && self.rng.bool() => {
+                Some(error)
+                    if error.kind() == ErrorKind::Io
+                        && matches!(phase, Phase::Link(_))
+                        && self.rng.bool() =>
+                {
                     self.count("write that lands after reporting failure");
                     answer.take().into_iter().for_each(|answer| answer.give(Err(error.clone())));
                     phase
@@ -213,13 +219,21 @@ impl Disk {
         self.unsynced.push(key);
     }
 
-    fn complete(&mut self, process: Process, key: Key, result: Result<Value>, answer: Option<Rc<Answer>>) {
+    fn complete(
+        &mut self,
+        process: Process,
+        key: Key,
+        result: Result<Value>,
+        answer: Option<Rc<Answer>>,
+    ) {
         let Some(answer) = answer else { return };
         if matches!(result, Ok(Value::Written(Written::Created))) {
             if key.folder.tier() > 0 {
                 self.finished.entry(process).or_default().push(key);
-            } else if key.folder == Folder::Commits && self.sabotage == Sabotage::NoCheckAfterCommit {
-                self.just_committed.extend([(process, Folder::Roots), (process, Folder::Checkpoints)]);
+            } else if key.folder == Folder::Commits && self.sabotage == Sabotage::NoCheckAfterCommit
+            {
+                self.just_committed
+                    .extend([(process, Folder::Roots), (process, Folder::Checkpoints)]);
             }
         }
         answer.give(result);
@@ -275,7 +289,8 @@ pub struct Mount {
 impl Mount {
     fn submit<T: 'static>(&self, key: Key, phase: Phase, convert: fn(Value) -> T) -> IoFuture<T> {
         let answer = Rc::new(Answer::default());
-        let operation = Operation { process: self.process, key, phase, answer: Some(answer.clone()) };
+        let operation =
+            Operation { process: self.process, key, phase, answer: Some(answer.clone()) };
         self.disk.borrow_mut().operations.push(operation);
         Box::pin(poll_fn(move |context| {
             answer.waker.set(Some(context.waker().clone()));
@@ -286,9 +301,12 @@ impl Mount {
 
 impl BlockIo for Mount {
     fn read(&self, key: Key, offset: u64, len: usize) -> IoFuture<Option<Vec<u8>>> {
-        let is_blinded = len == 0 && self.disk.borrow_mut().just_committed.remove(&(self.process, key.folder));
+        let is_blinded =
+            len == 0 && self.disk.borrow_mut().just_committed.remove(&(self.process, key.folder));
         let phase = match is_blinded {
-            true => Phase::Complete(Ok(Value::Bytes((key.folder == Folder::Checkpoints).then(Vec::new)))),
+            true => Phase::Complete(Ok(Value::Bytes(
+                (key.folder == Folder::Checkpoints).then(Vec::new),
+            ))),
             false => Phase::Read { offset: offset as usize, len },
         };
         self.submit(key, phase, |value| match value {

@@ -7,12 +7,17 @@ use cairn_core::{ErrorKind, Folder, Kind, Repaired, Store};
 
 pub fn judge(world: &mut World) {
     let has_rot = world.scene.has_rot.get();
-    let data_is_hit = world.rotten.iter().any(|key| matches!(key.folder, Folder::Data | Folder::Commits));
+    let data_is_hit =
+        world.rotten.iter().any(|key| matches!(key.folder, Folder::Data | Folder::Commits));
     world.spawn(async move |scene, process, mut rng| {
         let store = scene.open(process, &mut rng).await.unwrap();
-        let report = if has_rot { store.repair(&|_, _| ()).await.unwrap() } else { Repaired::default() };
+        let report =
+            if has_rot { store.repair(&|_, _| ()).await.unwrap() } else { Repaired::default() };
         let damaged = &report.damaged;
-        assert!(damaged.iter().all(|damage| damage.name.is_some()), "one bit loses no name: {damaged:?}");
+        assert!(
+            damaged.iter().all(|damage| damage.name.is_some()),
+            "one bit loses no name: {damaged:?}"
+        );
         assert!(damaged.is_empty() || data_is_hit, "the index can be rebuilt: {damaged:?}");
         read_back(&scene, &store, &report).await;
     });
@@ -36,15 +41,17 @@ pub fn judge(world: &mut World) {
     }
 }
 
-/// Deletes or tears any one block. Only a last commit that vanishes whole leaves no trace.
+/// Deletes or tears any one block. Some are only torn, because their vanishing leaves no trace: the
+/// last commit, the only root, and a root whose predecessor's checkpoint a power loss brought back.
 fn lose_a_block(world: &mut World) {
     let mut disk = world.scene.disk.borrow_mut();
     let folder = world.rng.choice(Folder::ALL).unwrap();
     let keys: Vec<_> = disk.blocks.keys().filter(|key| key.folder == folder).copied().collect();
     let Some(&key) = world.rng.choice(&keys[keys.len().saturating_sub(6)..]) else { return };
     let is_last_commit = folder == Folder::Commits && Some(&key) == keys.last();
-    let is_only_root = folder == Folder::Roots && keys.len() == 1;
-    if is_last_commit || is_only_root || world.rng.bool() {
+    let checkpoints = disk.blocks.keys().filter(|key| key.folder == Folder::Checkpoints).count();
+    let is_traceless_root = folder == Folder::Roots && (keys.len() == 1 || checkpoints > 1);
+    if is_last_commit || is_traceless_root || world.rng.bool() {
         let block = disk.blocks.get_mut(&key).unwrap();
         block.truncate(world.rng.usize(..=block.len()));
     } else {
@@ -57,7 +64,8 @@ fn lose_a_block(world: &mut World) {
 /// repair has said that names are lost, a name may go back to something that it once held.
 async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
     let damaged = &report.damaged;
-    let deleted_may_be_back = report.repaired.iter().any(|note| note.contains("deleted names may be back"));
+    let deleted_may_be_back =
+        report.repaired.iter().any(|note| note.contains("deleted names may be back"));
     let names_are_lost = damaged.iter().any(|damage| damage.reference.is_none());
     let now = scene.model.borrow_mut().now();
     let began = |name| {

@@ -36,7 +36,8 @@ fn nothing_acknowledged_is_lost_and_no_wrong_byte_is_read() {
     };
     let mut events = world::Events::new();
     std::thread::scope(|scope| {
-        let shares: Vec<_> = (0..threads).map(|thread| scope.spawn(move || run_share(thread))).collect();
+        let shares: Vec<_> =
+            (0..threads).map(|thread| scope.spawn(move || run_share(thread))).collect();
         for (event, times) in shares.into_iter().flat_map(|share| share.join().unwrap()) {
             *events.entry(event).or_default() += times;
         }

@@ -54,7 +54,8 @@ impl Model {
     /// that was ever written.
     pub fn allowed(&self, name: &str, began: u64) -> Vec<Option<Content>> {
         let writes = self.writes.get(name).map_or(&[][..], Vec::as_slice);
-        let is_done = |write: &&Write| matches!(write.outcome, Outcome::Acknowledged(at) if at < began);
+        let is_done =
+            |write: &&Write| matches!(write.outcome, Outcome::Acknowledged(at) if at < began);
         let newest_done = writes.iter().filter(is_done).map(|write| write.began).max();
         let may_be_seen = |write: &&Write| match write.outcome {
             Outcome::Unknown => true,
@@ -68,7 +69,10 @@ impl Model {
     pub fn check_read(&self, name: &str, began: u64, found: &Option<Content>) {
         if !self.allowed(name, began).contains(found) {
             let was_written = self.allowed(name, 0).contains(found);
-            panic!("{name} {}", if was_written { "has lost an acknowledged write" } else { "has wrong bytes" });
+            panic!(
+                "{name} {}",
+                if was_written { "has lost an acknowledged write" } else { "has wrong bytes" }
+            );
         }
     }
 }

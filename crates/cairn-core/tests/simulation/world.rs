@@ -129,14 +129,31 @@ impl World {
             has_rot: false.into(),
         };
         let (rotten, running) = Default::default();
-        Self { scene: Rc::new(scene), rng, rotten, running, hazards, processes_started: 0, restarts_left: 8, step: 0 }
+        Self {
+            scene: Rc::new(scene),
+            rng,
+            rotten,
+            running,
+            hazards,
+            processes_started: 0,
+            restarts_left: 8,
+            step: 0,
+        }
     }
 
-    pub fn spawn<F: Future<Output = ()> + 'static>(&mut self, body: impl FnOnce(Rc<Scene>, Process, Rng) -> F) {
+    pub fn spawn<F: Future<Output = ()> + 'static>(
+        &mut self,
+        body: impl FnOnce(Rc<Scene>, Process, Rng) -> F,
+    ) {
         self.processes_started += 1;
         let process = self.processes_started;
         let future = Box::pin(body(self.scene.clone(), process, self.rng.fork()));
-        self.running.push(Running { process, future, is_ready: Arc::new(Flag(true.into())), paused_until: 0 });
+        self.running.push(Running {
+            process,
+            future,
+            is_ready: Arc::new(Flag(true.into())),
+            paused_until: 0,
+        });
     }
 
     /// A process with one handle, and a few callers who share it.
@@ -168,18 +185,34 @@ impl World {
             self.inject();
 
             let disk = self.scene.disk.clone();
-            let is_awake = |process| self.running.iter().all(|other| other.process != process || other.paused_until <= self.step);
+            let is_awake = |process| {
+                self.running
+                    .iter()
+                    .all(|other| other.process != process || other.paused_until <= self.step)
+            };
             choices.clear();
             let tasks = self.running.iter().enumerate();
-            choices.extend(tasks.filter(|(_, task)| task.is_ready.0.load(Relaxed) && is_awake(task.process)).map(|(index, _)| Ok(index)));
+            choices.extend(
+                tasks
+                    .filter(|(_, task)| task.is_ready.0.load(Relaxed) && is_awake(task.process))
+                    .map(|(index, _)| Ok(index)),
+            );
             let operations = disk.borrow();
-            choices.extend((operations.operations.iter().enumerate()).filter(|(_, operation)| is_awake(operation.process)).map(|(index, _)| Err(index)));
+            choices.extend(
+                (operations.operations.iter().enumerate())
+                    .filter(|(_, operation)| is_awake(operation.process))
+                    .map(|(index, _)| Err(index)),
+            );
             drop(operations);
             match self.rng.choice(&choices) {
                 Some(&Ok(task)) => self.poll(task),
                 Some(&Err(operation)) => disk.borrow_mut().advance(operation),
                 None => {
-                    let sleeper = self.running.iter_mut().filter(|task| task.paused_until > self.step).min_by_key(|task| task.paused_until);
+                    let sleeper = self
+                        .running
+                        .iter_mut()
+                        .filter(|task| task.paused_until > self.step)
+                        .min_by_key(|task| task.paused_until);
                     sleeper.expect("every process waits for another").paused_until = 0;
                 }
             }
