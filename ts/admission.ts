@@ -3,6 +3,8 @@ import { Queue } from "./queue.js";
 
 const MAX_REQUESTS = 512;
 const MAX_BYTES = 32 << 20;
+/** A steady flow of other commits must not keep puts out. */
+const MAX_LOG_WRITES_WAITED_FOR = 3;
 
 /** What a request without data is likely to hold while it runs. */
 const LIKELY_BYTES: Partial<Record<Operation, number>> = {
@@ -24,43 +26,83 @@ export interface Call {
   stopWatching?: () => void;
 }
 
-export function likelyBytes(operation: Operation, data: Uint8Array | undefined): number {
+export function likelyBytes(operation: Operation, data: Extras<Operation>["data"]): number {
   return data?.length ?? LIKELY_BYTES[operation] ?? 0;
 }
 
 /** Bounds the requests inside the module, whose memory never shrinks, and queues the rest. */
 export class Admission {
-  // An open upload or reader holds memory, so finishing one comes before starting another.
-  readonly #continuing = new Queue<Call>();
-  readonly #fresh = new Queue<Call>();
-  #requests = 0;
+  readonly #continuations = new Queue<Call>();
+  readonly #puts = new Queue<Call>();
+  readonly #others = new Queue<Call>();
+  #queued = 0;
+  #inside = 0;
   #bytes = 0;
+  #isPutsTurn = false;
+  #logWrites = 0;
+  #logWritesWaitedFor = 0;
 
-  get isEmpty(): boolean {
-    return this.#continuing.isEmpty && this.#fresh.isEmpty;
+  get isIdle(): boolean {
+    return this.#queued === 0 && this.#inside === 0;
   }
 
   get hasNext(): boolean {
-    return !this.isEmpty && this.#requests < MAX_REQUESTS && this.#bytes < MAX_BYTES;
+    return this.#nextQueue() !== undefined;
   }
 
   enqueue(call: Call): void {
-    const continues = "upload" in call.fields || "reader" in call.fields;
-    (continues ? this.#continuing : this.#fresh).push(call);
+    this.#queued++;
+    if (this.#puts.isEmpty) this.#logWritesWaitedFor = 0;
+    if (call.operation === "put") this.#puts.push(call);
+    else if ("upload" in call.fields || "reader" in call.fields) this.#continuations.push(call);
+    else this.#others.push(call);
   }
 
   /** Takes the next call, which counts as inside until `leave`. */
   take(): Call | undefined {
-    const call = this.#continuing.shift() ?? this.#fresh.shift();
+    const call = this.#nextQueue()?.shift();
     if (call) {
-      this.#requests++;
+      this.#queued--;
+      this.#inside++;
       this.#bytes += call.bytes;
+      this.#isPutsTurn = call.operation !== "put";
     }
     return call;
   }
 
   leave(call: Call): void {
-    this.#requests--;
+    this.#inside--;
     this.#bytes -= call.bytes;
+  }
+
+  /**
+   * Puts wait while the log is being written, and then all share one commit. Otherwise callers
+   * fall into two groups that take turns, and each commit carries half as much.
+   */
+  logWriteBegan(): void {
+    this.#logWrites++;
+  }
+
+  logWriteEnded(): void {
+    this.#logWrites--;
+    this.#logWritesWaitedFor++;
+  }
+
+  /** Gives up every queued call. */
+  *drain(): Generator<Call> {
+    this.#queued = 0;
+    for (const queue of [this.#continuations, this.#puts, this.#others]) {
+      for (let call = queue.shift(); call; call = queue.shift()) yield call;
+    }
+  }
+
+  #nextQueue(): Queue<Call> | undefined {
+    if (this.#inside >= MAX_REQUESTS || this.#bytes >= MAX_BYTES) return undefined;
+    // An open upload or reader holds memory, so finishing one comes before starting another.
+    if (!this.#continuations.isEmpty) return this.#continuations;
+    const mayPut = this.#logWrites === 0 || this.#logWritesWaitedFor >= MAX_LOG_WRITES_WAITED_FOR;
+    const hasPut = mayPut && !this.#puts.isEmpty;
+    if (this.#others.isEmpty) return hasPut ? this.#puts : undefined;
+    return hasPut && this.#isPutsTurn ? this.#puts : this.#others;
   }
 }

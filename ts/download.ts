@@ -1,5 +1,5 @@
 import { invalidInput } from "./errors.js";
-import type { Engine, Opened, Selection, TreeItem } from "./protocol.js";
+import type { Engine, Extras, Opened, Selection, TreeItem } from "./protocol.js";
 import { ignore } from "./signals.js";
 import type { LongCallOptions } from "./types.js";
 
@@ -58,35 +58,57 @@ export class Download {
   }
 }
 
-/** Reads a range into one array, copying each piece once. */
-export async function getWhole(
-  engine: Engine,
-  selection: Selection,
-  { signal, onProgress }: LongCallOptions,
-): Promise<Uint8Array<ArrayBuffer>> {
-  let bytes = EMPTY;
-  let done = 0;
-  let reader: number | null = null;
-  const append = (data: Uint8Array): void => {
-    bytes.set(data, done);
-    done += data.length;
-  };
-  const begin = (data: Uint8Array, opened: Opened): void => {
-    reader = opened.reader;
-    bytes = allocate(opened.length);
-    append(data);
-  };
-  try {
-    await engine.request("get", selection, { signal, onData: begin });
-    onProgress?.({ done, total: bytes.length });
-    while (reader !== null) {
-      ({ reader } = await engine.request("next", { reader }, { signal, onData: append }));
-      onProgress?.({ done, total: bytes.length });
+/**
+ * Reads a range into one array, copying each piece once. Most reads end with their first reply,
+ * and thousands may be queued, so this one object is all that such a read adds to its request.
+ */
+export class WholeRead implements Extras<"get"> {
+  readonly signal: AbortSignal | undefined;
+  readonly #engine: Engine;
+  readonly #report: LongCallOptions["onProgress"];
+  #bytes = EMPTY;
+  #done = 0;
+  #reader: number | null = null;
+
+  constructor(engine: Engine, { signal, onProgress }: LongCallOptions) {
+    this.signal = signal;
+    this.#engine = engine;
+    this.#report = onProgress;
+  }
+
+  run(selection: Selection): Promise<Uint8Array<ArrayBuffer>> {
+    return this.#engine
+      .request("get", selection, this)
+      .then((opened) =>
+        opened.reader === null && !this.#report ? this.#bytes : this.#readRest(opened),
+      );
+  }
+
+  onData(data: Uint8Array, { reader }: Opened): void {
+    this.#bytes = data.slice();
+    this.#done = data.length;
+    this.#reader = reader;
+  }
+
+  async #readRest({ length: total }: Opened): Promise<Uint8Array<ArrayBuffer>> {
+    try {
+      const bytes = allocate(total);
+      bytes.set(this.#bytes);
+      const onData = (data: Uint8Array): void => {
+        bytes.set(data, this.#done);
+        this.#done += data.length;
+      };
+      this.#report?.({ done: this.#done, total });
+      while (this.#reader !== null) {
+        const fields = { reader: this.#reader };
+        const reply = await this.#engine.request("next", fields, { signal: this.signal, onData });
+        this.#reader = reply.reader;
+        this.#report?.({ done: this.#done, total });
+      }
+      return bytes;
+    } finally {
+      await release(this.#engine, this.#reader);
     }
-    return bytes;
-  } catch (error) {
-    await release(engine, reader);
-    throw error;
   }
 }
 

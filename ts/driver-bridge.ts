@@ -2,25 +2,33 @@ import { type Imports, Status, errorCodeOf } from "./abi.js";
 import { type Answer, type Driver, type Tier, isPromised } from "./driver.js";
 import { CairnError, messageOf } from "./errors.js";
 import type { ModuleMemory } from "./module-memory.js";
+import { ignore } from "./signals.js";
 
 /** A zero byte and a 64-bit offset follow every read key. */
 const RANGE_SUFFIX_BYTES = 9;
+
+export interface BridgeEvents {
+  /** The import with this ticket has its result. */
+  resume(ticket: number): void;
+  /** A tier 0 write is under way. `ended` never rejects. */
+  onLogWrite(ended: Promise<void>): void;
+}
 
 /** Serves the module's three imports from a driver, and turns promises into `PENDING`. */
 export class DriverBridge {
   readonly #driver: Driver;
   readonly #memory: ModuleMemory;
-  readonly #resume: (ticket: number) => void;
+  readonly #events: BridgeEvents;
   /** The latest failure for each status, because a status carries no text. */
   readonly #failures = new Map<number, unknown>();
   #openTickets = 0;
   /** Set during a `RESUME`: gives the result of the import that is being repeated. */
   #conclude: (() => number) | undefined;
 
-  constructor(driver: Driver, memory: ModuleMemory, resume: (ticket: number) => void) {
+  constructor(driver: Driver, memory: ModuleMemory, events: BridgeEvents) {
     this.#driver = driver;
     this.#memory = memory;
-    this.#resume = resume;
+    this.#events = events;
   }
 
   readonly imports: Imports = {
@@ -74,6 +82,7 @@ export class DriverBridge {
   #write(tier: Tier, key: number, keyLength: number, from: number, length: number): number {
     const bytes = this.#memory.view(from, length).slice();
     const answer = this.#driver.write(tier, this.#memory.text(key, keyLength), bytes);
+    if (tier === 0 && isPromised(answer)) this.#events.onLogWrite(answer.then(ignore, ignore));
     return this.#settle(key, answer, statusOfWrite);
   }
 
@@ -98,7 +107,7 @@ export class DriverBridge {
   #redeem(ticket: number, conclude: () => number): void {
     this.#openTickets--;
     this.#conclude = conclude;
-    this.#resume(ticket);
+    this.#events.resume(ticket);
     this.#conclude = undefined;
   }
 }

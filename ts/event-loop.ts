@@ -25,8 +25,9 @@ export function turnIsOver(): boolean {
   return timeInTurn() >= TURN_MILLISECONDS;
 }
 
-/** Resolves once the turn that `turnIsOver` spoke of has ended. */
+/** Resolves when the event loop next turns. */
 export function nextTurn(): Promise<void> {
+  timeInTurn();
   return turned;
 }
 

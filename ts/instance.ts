@@ -45,12 +45,9 @@ export class Instance {
     return instance;
   }
 
-  start(id: number, json: string, data: Uint8Array | undefined): void {
-    const room = json.length * BYTES_PER_UNIT;
-    const jsonAt = this.#allocate(room);
-    const jsonLength = encoder.encodeInto(json, this.#memory.view(jsonAt, room)).written;
-    const dataAt = data?.length ? this.#copyIn(data) : 0;
-    const dataLength = data?.length ?? 0;
+  start(id: number, json: string, data: Uint8Array | string = ""): void {
+    const [jsonAt, jsonLength] = this.#copyIn(json);
+    const [dataAt, dataLength] = this.#copyIn(data);
     this.#check(this.#exports.tts_call(Verb.START, id, jsonAt, jsonLength, dataAt, dataLength));
   }
 
@@ -80,9 +77,9 @@ export class Instance {
 
   #init(policy: object): void {
     const json = encoder.encode(JSON.stringify(policy));
-    const address = this.#copyIn(json);
-    if (this.#exports.tts_init(address, json.length) < 0) throw invalidInput(this.#lastError());
-    this.#exports.tts_dealloc(address, json.length);
+    const [address, length] = this.#copyIn(json);
+    if (this.#exports.tts_init(address, length) < 0) throw invalidInput(this.#lastError());
+    this.#exports.tts_dealloc(address, length);
   }
 
   #call(verb: number, id: number): number {
@@ -99,10 +96,16 @@ export class Instance {
     return this.#memory.text(address, this.#exports.tts_last_error(address, ERROR_TEXT_BYTES));
   }
 
-  #copyIn(bytes: Uint8Array): number {
-    const address = this.#allocate(bytes.length);
-    this.#memory.write(address, bytes);
-    return address;
+  #copyIn(content: Uint8Array | string): [address: number, length: number] {
+    if (content.length === 0) return [0, 0];
+    if (typeof content === "string") {
+      const room = content.length * BYTES_PER_UNIT;
+      const address = this.#allocate(room);
+      return [address, encoder.encodeInto(content, this.#memory.view(address, room)).written];
+    }
+    const address = this.#allocate(content.length);
+    this.#memory.write(address, content);
+    return [address, content.length];
   }
 
   #allocate(length: number): number {

@@ -4,7 +4,7 @@ import { checkOpenOptions } from "./arguments.js";
 import { DriverBridge } from "./driver-bridge.js";
 import type { Driver } from "./driver.js";
 import { CairnError, invalidInput, messageOf } from "./errors.js";
-import { nextTurn, turnIsOver } from "./event-loop.js";
+import { nextTurn, timeInTurn, turnIsOver } from "./event-loop.js";
 import { Instance, type RawReply } from "./instance.js";
 import { ModuleMemory } from "./module-memory.js";
 import {
@@ -39,8 +39,9 @@ export class LocalEngine implements Engine {
 
   private constructor(driver: Driver) {
     this.#driver = driver;
-    this.#bridge = new DriverBridge(driver, this.#memory, (ticket) => {
-      this.#enter((instance) => instance.resume(ticket));
+    this.#bridge = new DriverBridge(driver, this.#memory, {
+      resume: (ticket) => this.#enter((instance) => instance.resume(ticket)),
+      onLogWrite: (ended) => void this.#holdPutsUntil(ended),
     });
   }
 
@@ -90,7 +91,18 @@ export class LocalEngine implements Engine {
   #schedule(when: Promise<void> = NOW): void {
     if (this.#isScheduled) return;
     this.#isScheduled = true;
+    // Starts the clock, so that the time a caller spends issuing more calls counts too.
+    timeInTurn();
     void when.then(this.#run);
+  }
+
+  /** The turn lets the callers whom the write released make their next puts. */
+  async #holdPutsUntil(ended: Promise<void>): Promise<void> {
+    this.#admission.logWriteBegan();
+    await ended;
+    await nextTurn();
+    this.#admission.logWriteEnded();
+    this.#schedule();
   }
 
   readonly #run = (): void => {
@@ -103,7 +115,7 @@ export class LocalEngine implements Engine {
     this.#isScheduled = false;
     if (!isIdle) this.#schedule(nextTurn());
     else if (this.#admission.hasNext) this.#schedule();
-    else if (this.#running.size === 0 && this.#bridge.isIdle) this.#onIdle?.();
+    else if (this.#admission.isIdle && this.#bridge.isIdle) this.#onIdle?.();
   };
 
   /** Returns whether the module ran out of work. */
@@ -194,6 +206,6 @@ export class LocalEngine implements Engine {
     this.#instance = undefined;
     this.#stoppedBy ??= error;
     for (const id of this.#running.keys()) this.#finish(id)?.reject(error);
-    while (!this.#admission.isEmpty) this.#admission.take()?.reject(error);
+    for (const call of this.#admission.drain()) call.reject(error);
   }
 }

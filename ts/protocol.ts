@@ -85,8 +85,8 @@ export type Fields<O extends Operation> = Operations[O][0];
 export type Reply<O extends Operation> = Operations[O][1];
 
 export interface Extras<O extends Operation> {
-  /** Must not change until the request settles. */
-  data?: Uint8Array;
+  /** Must not change until the request settles. Text is sent as UTF-8. */
+  data?: Uint8Array | string;
   /** Borrows the reply's data, which is gone once this returns. */
   onData?(data: Uint8Array, reply: Reply<O>): void;
   onProgress?: (progress: Progress) => void;

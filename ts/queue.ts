@@ -1,28 +1,22 @@
-interface Link<T> {
-  value: T;
-  next: Link<T> | undefined;
-}
-
 /** First in, first out. `Array.shift` takes linear time once an array is long. */
 export class Queue<T> {
-  #first: Link<T> | undefined;
-  #last: Link<T> | undefined;
+  #arrivals: T[] = [];
+  /** In reverse, so that the next to leave is last. */
+  #departures: T[] = [];
 
   get isEmpty(): boolean {
-    return this.#first === undefined;
+    return this.#arrivals.length === 0 && this.#departures.length === 0;
   }
 
   push(value: T): void {
-    const link = { value, next: undefined };
-    if (this.#last) this.#last.next = link;
-    else this.#first = link;
-    this.#last = link;
+    this.#arrivals.push(value);
   }
 
   shift(): T | undefined {
-    const link = this.#first;
-    this.#first = link?.next;
-    if (!this.#first) this.#last = undefined;
-    return link?.value;
+    if (this.#departures.length === 0) {
+      this.#departures = this.#arrivals.toReversed();
+      this.#arrivals = [];
+    }
+    return this.#departures.pop();
   }
 }

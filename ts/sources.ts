@@ -14,8 +14,6 @@ export interface Chunks {
   cancel(): unknown;
 }
 
-const encoder = new TextEncoder();
-
 /** The bytes of a buffer or a view, without copying. */
 export function viewOf(value: unknown): Uint8Array | undefined {
   try {
@@ -32,9 +30,9 @@ export function viewOf(value: unknown): Uint8Array | undefined {
 }
 
 /** All of a source, if it is at hand and small enough for a single request. */
-export function smallBytesOf(source: unknown): Uint8Array | undefined {
-  const isShortText = typeof source === "string" && source.length <= PIECE_BYTES;
-  const bytes = isShortText ? encoder.encode(source) : viewOf(source);
+export function smallDataOf(source: unknown): Uint8Array | string | undefined {
+  if (typeof source === "string") return source.length <= PIECE_BYTES / 4 ? source : undefined;
+  const bytes = viewOf(source);
   return bytes && bytes.length <= PIECE_BYTES ? bytes : undefined;
 }
 

@@ -8,11 +8,11 @@ import {
   optional,
 } from "./arguments.js";
 import { downloadStream, failedStream } from "./download-stream.js";
-import { getWhole } from "./download.js";
+import { WholeRead } from "./download.js";
 import { CairnError } from "./errors.js";
 import type { Engine, Fields, Page, Reply } from "./protocol.js";
 import { unlessAborted, withEither } from "./signals.js";
-import { chunksOf, smallBytesOf } from "./sources.js";
+import { chunksOf, smallDataOf } from "./sources.js";
 import type {
   Entry,
   GetOptions,
@@ -44,8 +44,8 @@ export class Store {
     return this.call((engine) => {
       const checked = checkOptions(options);
       const labelled = checkLabel(checked);
-      const bytes = smallBytesOf(source);
-      if (bytes) return putWhole(engine, labelled, bytes, checked);
+      const data = smallDataOf(source);
+      if (data !== undefined) return putWhole(engine, labelled, data, checked);
 
       const chunks = chunksOf(source);
       if (!chunks.mayStall) return putChunks(engine, labelled, chunks, checked);
@@ -59,7 +59,8 @@ export class Store {
   get(id: string, options?: GetOptions): Promise<Uint8Array<ArrayBuffer>> {
     return this.call((engine) => {
       const checked = checkOptions(options);
-      return unlessAborted(getWhole(engine, checkSelection(id, checked), checked), checked.signal);
+      const read = new WholeRead(engine, checked).run(checkSelection(id, checked));
+      return unlessAborted(read, checked.signal);
     });
   }
 

@@ -8,10 +8,13 @@ import type { LongCallOptions, PutResult } from "./types.js";
 export function putWhole(
   engine: Engine,
   { label, hash }: Labelled,
-  data: Uint8Array,
+  data: Uint8Array | string,
   { signal, onProgress }: LongCallOptions,
 ): Promise<PutResult> {
-  onProgress?.({ done: data.length, total: data.length });
+  if (onProgress) {
+    const total = typeof data === "string" ? new TextEncoder().encode(data).length : data.length;
+    onProgress({ done: total, total });
+  }
   return engine.request("put", { label, hash, now: Date.now() }, { data, signal });
 }
 
