@@ -1,0 +1,10 @@
+// The conformance suite. Each group maps a sentence to an async function of `open`, which opens one
+// and the same store, empty at first, every time it is called.
+
+/** For every host. */
+export { contentCases } from "./content.mjs";
+export { catalogCases } from "./catalog.mjs";
+/** For hosts with create-only writes. */
+export { sharingCases } from "./sharing.mjs";
+/** For hosts with the JavaScript API. */
+export { apiCases } from "./api.mjs";

@@ -1,0 +1,109 @@
+import { fileURLToPath } from "node:url";
+import { CairnError } from "cairn-store";
+import { start } from "../support/processes.mjs";
+
+export const CAIRN = fileURLToPath(new URL("../../target/release/cairn", import.meta.url));
+
+const CODE_OF_EXIT = { 2: "INVALID_INPUT", 3: "NOT_FOUND", 4: "CORRUPT" };
+
+/** The `cairn` command, behind the methods of a `Store`. */
+export class CommandStore {
+  #directory;
+
+  constructor(directory) {
+    this.#directory = directory;
+  }
+
+  start(args, input) {
+    return start(CAIRN, ["--store", this.#directory, ...args], input);
+  }
+
+  put(bytes, options) {
+    return this.#json(["put", ...labelFlags(options), "-"], bytes);
+  }
+
+  putPath(path, { exclude = [], ...options } = {}) {
+    const excludes = exclude.flatMap((glob) => flags({ exclude: glob }));
+    return this.#json(["put", ...labelFlags(options), ...excludes, "--", path]);
+  }
+
+  get(id, options) {
+    return this.#output(["get", ...flags(options), "--", id]);
+  }
+
+  getPath(id, target) {
+    return this.#output(["get", "-o", target, "--", id]);
+  }
+
+  async has(id) {
+    const outcome = await this.start(["stat", "--", id]).finished;
+    if (outcome.code !== 0 && outcome.code !== 3) throw errorOf(outcome);
+    return outcome.code === 0;
+  }
+
+  stat(id) {
+    return this.#json(["stat", "--", id]);
+  }
+
+  async *list({ prefix, ...filter } = {}) {
+    yield* await this.#json(["ls", ...flags(filter), ...operand(prefix)]);
+  }
+
+  delete(ids) {
+    return this.#json(["rm", "--", ...[ids].flat()]);
+  }
+
+  stats() {
+    return this.#json(["stats"]);
+  }
+
+  verify(id) {
+    return this.#report(["verify", ...operand(id)]);
+  }
+
+  repair() {
+    return this.#report(["repair"]);
+  }
+
+  async close() {}
+
+  async #output(args, input) {
+    const outcome = await this.start(args, input).finished;
+    if (outcome.code !== 0) throw errorOf(outcome);
+    return outcome.stdout;
+  }
+
+  async #json(args, input) {
+    return JSON.parse(await this.#output(["--json", ...args], input));
+  }
+
+  /** The exit code must be 4 exactly when the report lists damage. */
+  async #report(args) {
+    const outcome = await this.start(["--json", ...args]).finished;
+    const report = JSON.parse(outcome.stdout.toString() || "{}");
+    if (!report.damaged) throw errorOf(outcome);
+    const expected = report.damaged.length > 0 ? 4 : 0;
+    if (outcome.code !== expected) throw new Error(`exit ${outcome.code} with ${outcome.stdout}`);
+    return report;
+  }
+}
+
+function errorOf({ code, signal, stderr }) {
+  return new CairnError(CODE_OF_EXIT[code] ?? "IO", `exit ${code ?? signal}: ${stderr}`);
+}
+
+function flags(options = {}) {
+  return Object.entries(options).map(([flag, value]) => `--${flag}=${value}`);
+}
+
+function labelFlags({ tags = [], meta = {}, ...rest } = {}) {
+  return [
+    ...flags(rest),
+    ...tags.map((tag) => `--tag=${tag}`),
+    ...Object.entries(meta).map(([key, value]) => `--meta=${key}=${value}`),
+  ];
+}
+
+function operand(value) {
+  return value === undefined ? [] : ["--", value];
+}

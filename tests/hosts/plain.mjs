@@ -1,0 +1,92 @@
+// The simplest host that the ABI allows: no capabilities, whole blocks, every answer at once. It
+// shares no glue with the package, only the `Store` on top.
+
+import { readFile } from "node:fs/promises";
+import { CairnError, Store } from "cairn-store";
+import { errorCodeOf } from "../../dist/ts/abi.js";
+
+export const [START, STEP, RESUME, CANCEL] = [1, 2, 3, 4];
+
+export const module = await WebAssembly.compile(
+  await readFile(new URL(import.meta.resolve("cairn-store/cairn.wasm"))),
+);
+
+export class PlainHost {
+  memory = new WebAssembly.Memory({ initial: 256, maximum: 4096 });
+
+  constructor(blocks = new Map()) {
+    const read_block = (_tier, key, keyLength, to, length) => {
+      const block = blocks.get(this.text(key, keyLength));
+      if (!block) return -2;
+      if (block.length > length) return -6;
+      this.view(to, length).set(block);
+      return block.length;
+    };
+    const write_block = (_tier, key, keyLength, from, length) => {
+      blocks.set(this.text(key, keyLength), this.view(from, length).slice());
+      return 0;
+    };
+    const delete_block = (_tier, key, keyLength) => {
+      blocks.delete(this.text(key, keyLength));
+      return 0;
+    };
+    this.exports = new WebAssembly.Instance(module, {
+      env: { memory: this.memory },
+      tts_host: { read_block, write_block, delete_block },
+    }).exports;
+  }
+
+  view(address, length) {
+    return new Uint8Array(this.memory.buffer, address, length);
+  }
+
+  text(address, length) {
+    return new TextDecoder().decode(this.view(address, length));
+  }
+
+  /** Copies text or bytes into the module, and gives their address and length. */
+  lend(content) {
+    const bytes = typeof content === "string" ? new TextEncoder().encode(content) : content;
+    if (!bytes?.length) return [0, 0];
+    const address = this.exports.tts_alloc(bytes.length);
+    this.view(address, bytes.length).set(bytes);
+    return [address, bytes.length];
+  }
+
+  init(policy) {
+    const buffer = this.lend(policy);
+    const status = this.exports.tts_init(...buffer);
+    this.exports.tts_dealloc(...buffer);
+    return status;
+  }
+
+  /** Runs one request until the module is idle, and gives its last reply. */
+  exchange(json, data) {
+    let last = { status: this.exports.tts_call(START, 1, ...this.lend(json), ...this.lend(data)) };
+    for (let result; (result = this.exports.tts_call(STEP, 0, 0, 0, 0, 0)) > 0;) {
+      if (result === 1) continue;
+      const [, status, ...spans] = new Int32Array(this.memory.buffer, result, 6);
+      const reply = JSON.parse(this.text(spans[0], spans[1]));
+      last = { status, reply, data: this.view(spans[2], spans[3]).slice() };
+    }
+    return last;
+  }
+
+  async request(operation, fields, extras = {}) {
+    const json = JSON.stringify({ [operation]: fields });
+    const { status, reply, data } = this.exchange(json, extras.data);
+    if (status !== 0) throw new CairnError(errorCodeOf(status), reply?.message ?? `${status}`);
+    extras.onData?.(data, reply);
+    return reply;
+  }
+
+  async close() {}
+}
+
+export async function openPlain(blocks, { readOnly = false } = {}) {
+  const host = new PlainHost(blocks);
+  host.init("{}");
+  const seed = Buffer.from(crypto.getRandomValues(new Uint8Array(24))).toString("hex");
+  await host.request("open", { seed, create: !readOnly, read_only: readOnly });
+  return new Store(host);
+}
