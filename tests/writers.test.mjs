@@ -106,10 +106,11 @@ test("a commit that lands on a trimmed log number is made again", async (t) => {
   const files = await DirectoryDriver.open(directory);
   const [asleep, awake] = [gate(), gate()];
   const created = [];
-  const write = async (...args) => {
+  const write = async (tier, key, bytes) => {
+    if (!key.startsWith("commits/")) return files.write(tier, key, bytes);
     asleep.release();
     await awake.released;
-    created.push(await files.write(...args));
+    created.push(await files.write(tier, key, bytes));
     return created.at(-1);
   };
   const sleeper = await openFor(t, wrap(files, { write }));
@@ -118,5 +119,5 @@ test("a commit that lands on a trimmed log number is made again", async (t) => {
   await asleep.released;
   const others = await commitPastTrim(other, directory, 1).finally(awake.release);
   await assertHoldsExactly(t, directory, [...(await put), ...others]);
-  assert.deepEqual(created.slice(0, 2), [true, true]);
+  assert.deepEqual(created, [true, true]);
 });
