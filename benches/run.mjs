@@ -1,0 +1,26 @@
+// Runs Cairn and its peers side by side. CAIRN_BENCH_ROUNDS changes the number of rounds.
+
+import { spawnSync } from "node:child_process";
+import { small } from "./small.mjs";
+import { stat } from "./stat.mjs";
+import { ROOT, ROUNDS } from "./support/measure.mjs";
+import { tree } from "./tree.mjs";
+import { weights } from "./weights.mjs";
+
+function index() {
+  const args = ["run", "--release", "--manifest-path", "benches/index/Cargo.toml"];
+  const { status, error } = spawnSync("cargo", args, { cwd: ROOT, stdio: "inherit" });
+  if (status !== 0) throw error ?? new Error("the index benchmark failed");
+}
+
+const BENCHMARKS = { small, weights, tree, stat, index };
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)) || !(ROUNDS >= 1)) {
+  console.error(`Usage: [CAIRN_BENCH_ROUNDS=N] ./x bench [${Object.keys(BENCHMARKS).join("|")}]`);
+  process.exit(2);
+}
+for (const name of names) {
+  console.log(`\n${name}`);
+  await BENCHMARKS[name]();
+}
