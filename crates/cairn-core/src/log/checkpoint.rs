@@ -1,6 +1,6 @@
 //! A checkpoint's body: the state of the store at one position of the log.
 
-use super::commit::{Attempt, Commit};
+use super::commit::{Attempt, Commit, MAX_NUMBER};
 use super::frame::Frame;
 use super::root::Root;
 use crate::index::Index;
@@ -125,7 +125,7 @@ impl Summary {
                 LastCommit { position: input.varint()?, sequence: input.varint()? },
             ))
         };
-        Some(Self {
+        let summary = Self {
             position: input.varint()?,
             seal: input.array()?,
             next_id: input.varint()?,
@@ -133,7 +133,11 @@ impl Summary {
             leases: input.list(lease)?.into_iter().collect(),
             writers: input.list(writer)?.into_iter().collect(),
             horizon: input.varint()?,
-        })
+        };
+        let is_sane = summary.position < MAX_NUMBER
+            && (1..MAX_NUMBER).contains(&summary.next_id)
+            && summary.last_removal.max(summary.horizon) <= summary.position;
+        is_sane.then_some(summary)
     }
 }
 

@@ -5,6 +5,9 @@ use crate::asl::Record;
 use crate::wire::{Input, Output};
 use alloc::vec::Vec;
 
+/// Positions and leased ids stay below this.
+pub(super) const MAX_NUMBER: u64 = 1 << 62;
+
 /// One attempt to commit, by which its writer can recognise it afterwards.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Attempt {
@@ -82,7 +85,8 @@ impl Commit {
             payload_len: input.number()?,
             grants: input.list(|input| {
                 let (first, count) = (input.varint()?, input.number()?);
-                Some(Grant { first, count, is_for_checkpoint: input.u8()? == 1 })
+                let grant = Grant { first, count, is_for_checkpoint: input.u8()? == 1 };
+                (grant.end() < MAX_NUMBER).then_some(grant)
             })?,
             releases: input.list(Input::varint)?,
             records: input.list(|input| Record::decode(&input.array()?, input.varint()?))?,

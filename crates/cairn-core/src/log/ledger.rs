@@ -3,6 +3,7 @@
 use super::State;
 use super::append::Waiting;
 use super::checkpoint::Checkpoint;
+use super::commit::MAX_NUMBER;
 use super::root::Root;
 use crate::asl::encoding::Codec;
 use crate::asl::{Location, ObjectKey};
@@ -75,7 +76,7 @@ impl Ledger {
         let frame = checkpoint.to_frame();
         let next_id = checkpoint.summary.next_id;
         // There is no log to lease an id from yet, so each creator takes one that no lease reaches.
-        let checkpoint_id = 1 << 62 | self.writer >> 2;
+        let checkpoint_id = MAX_NUMBER | self.writer >> 2;
         let root = Root {
             store_id,
             next_id,

@@ -15,8 +15,8 @@ use crate::error::error;
 use crate::log::blocks::Blocks;
 use crate::log::{Ledger, Request};
 use crate::{
-    Artifact, BlockIo, Config, Entry, ErrorKind, HashId, Kind, Label, Page, Query, Reader, Result,
-    Walker,
+    Artifact, BlockIo, Config, Entry, ErrorKind, HashId, Kind, Label, Page, Query, Reader, Ref,
+    Result, Walker,
 };
 use alloc::rc::Rc;
 use alloc::string::String;
@@ -144,6 +144,10 @@ impl Store {
                 InvalidInput,
                 "offset {offset} is past the end, which is at {}", file.len
             ));
+        }
+        // An empty file has no object to check it against.
+        if file.len == 0 && file.reference != Ref::of(file.reference.hash, &[]) {
+            return Err(error!(Corrupt, "{} is wrongly listed as empty", file.reference));
         }
         let end = length.map_or(file.len, |length| offset.saturating_add(length).min(file.len));
         Ok(Reader::new(self.ledger.clone(), file, offset..end))

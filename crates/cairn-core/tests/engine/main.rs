@@ -1,0 +1,11 @@
+//! The engine over memory. Every random test is seeded, and names the seed that fails.
+
+mod c_reader;
+mod catalog;
+mod codecs;
+mod damage;
+mod hostile;
+mod index;
+mod parsers;
+mod storing;
+mod support;

@@ -1,0 +1,129 @@
+//! Every parser, on seeded mutations of what it should be given.
+
+use crate::hostile;
+use crate::support::*;
+use cairn_core::asl::encoding::Codec;
+use cairn_core::cas::manifest::{Link, Node};
+use cairn_core::cas::tree::ListingBuilder;
+use cairn_core::log::frame::Frame;
+use cairn_core::table::Part;
+use cairn_core::{Artifact, Child, Folder, HashId, Kind, Ref};
+use fastrand::Rng;
+
+fn mutate(rng: &mut Rng, mut bytes: Vec<u8>) -> Vec<u8> {
+    for _ in 0..rng.u8(..4) {
+        let at = rng.usize(..=bytes.len());
+        let end = bytes.len().min(at + 1);
+        let huge_number = [vec![0xff; rng.usize(..9)], vec![0x7f]].concat();
+        match rng.u8(..8) {
+            0 => bytes.truncate(at),
+            1 => bytes.insert(at, rng.u8(..)),
+            2 | 3 => drop(bytes.splice(at..end, huge_number)),
+            4 => bytes[at..end].fill(0),
+            _ => bytes[at..end].fill(rng.u8(..)),
+        }
+    }
+    bytes
+}
+
+fn check_mutations(count: u64, check: fn(&[u8]), sample: impl Fn(&mut Rng) -> Vec<u8>) {
+    for_seeds(count, |rng| {
+        let sample = sample(rng);
+        check(&mutate(rng, sample));
+    });
+}
+
+fn last_body(folder: Folder) -> Vec<u8> {
+    let io = hostile::sample_store();
+    let mut keys =
+        io.blocks.borrow().keys().filter(|key| key.folder == folder).copied().collect::<Vec<_>>();
+    block_on(Frame::read(&*io, keys.pop().unwrap())).unwrap().unwrap().body().to_vec()
+}
+
+#[test]
+fn objects() {
+    check_mutations(3000, hostile::object, |rng| {
+        let len = rng.usize(..12_000);
+        let plain = match rng.u8(..3) {
+            0 => prose(rng, len),
+            width => weights(rng, len, 2 * usize::from(width)),
+        };
+        let mut bytes = [&[0][..], &(len as u16).to_le_bytes()].concat();
+        bytes[0] = Codec::default().encode(&plain, &mut bytes) as u8;
+        bytes
+    });
+}
+
+#[test]
+fn manifests() {
+    check_mutations(20_000, hostile::contents, |rng| {
+        let links = (0..rng.u8(..4))
+            .map(|_| Link { digest: [rng.u8(..); 32], len: rng.u64(1..1 << 17) })
+            .collect();
+        let node = Node { level: rng.u8(..3), links };
+        assert_eq!(Node::decode(&node.encode()).as_ref(), Some(&node));
+        node.encode()
+    });
+}
+
+#[test]
+fn listings() {
+    check_mutations(20_000, hostile::contents, |rng| {
+        let mut builder = ListingBuilder::default();
+        for name in [&b"..a"[..], b".b", b"c", b"\xff"] {
+            let artifact = Artifact::file(Ref::of(HashId::Sha256, name), rng.u64(..1 << 40));
+            let child = match rng.u8(..3) {
+                0 => Child::File { artifact, is_executable: rng.bool() },
+                1 => Child::Directory(Artifact { kind: Kind::Tree, ..artifact }),
+                _ => Child::Link(b"../target".to_vec()),
+            };
+            builder.add(name, &child).unwrap();
+        }
+        builder.finish().unwrap().0
+    });
+}
+
+#[test]
+fn table_nodes_and_entries() {
+    let io = hostile::sample_store();
+    let key = hostile::last_key(&io, Folder::Catalog);
+    let (part, _) = block_on(Part::recover(&*io, key.number)).unwrap().unwrap();
+    let leaf = io.blocks.borrow()[&key][..part.top.offset as usize].to_vec();
+    check_mutations(20_000, hostile::contents, |_| leaf.clone());
+}
+
+#[test]
+fn refs() {
+    check_mutations(5000, hostile::contents, |rng| {
+        Ref::of(HashId::Blake3, &[rng.u8(..)]).to_string().into()
+    });
+}
+
+#[test]
+fn whole_blocks() {
+    let mut samples: Vec<_> = hostile::sample_store().blocks.borrow().values().cloned().collect();
+    samples.push(last_body(Folder::Roots));
+    check_mutations(10_000, hostile::block, |rng| rng.choice(&samples).unwrap().clone());
+}
+
+#[test]
+fn commits() {
+    let body = last_body(Folder::Commits);
+    check_mutations(5000, hostile::commit, |_| body.clone());
+}
+
+#[test]
+fn checkpoints() {
+    let body = last_body(Folder::Checkpoints);
+    check_mutations(5000, hostile::checkpoint, |_| body.clone());
+}
+
+#[test]
+fn index_pages() {
+    check_mutations(2000, hostile::segment, |rng| {
+        // Records lie at the start of a page, and a filter's span near its end.
+        let start = if rng.bool() { rng.u16(..200) } else { rng.u16(4060..4072) };
+        let len = rng.usize(1..5);
+        [&[rng.u8(..)][..], &start.to_le_bytes(), &noise(rng, len)].concat()
+    });
+}
