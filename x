@@ -9,6 +9,7 @@ export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$CACHE/native}
 source "$ROOT/scripts/tools.sh"
 source "$ROOT/scripts/build.sh"
 source "$ROOT/scripts/test.sh"
+source "$ROOT/scripts/fuzz.sh"
 
 usage() {
   cat <<'TEXT'
@@ -18,6 +19,7 @@ Usage: ./x COMMAND
   build [PART]   build everything, or one of: wasm, command, package
   test [PART]    run every check, or one of: lint, rust, hosts, simulation
   bench [NAME]   run Cairn and its peers side by side
+  fuzz TARGET    run one of the fuzzers in fuzz/fuzz_targets
 TEXT
 }
 
@@ -45,6 +47,11 @@ case $action in
     set_up prepare_benchmarks
     cd "$ROOT"
     CAIRN_BUILD_CACHE=$CACHE exec node benches/run.mjs "$@"
+    ;;
+  fuzz)
+    [ $# -gt 0 ] || { usage >&2; exit 2; }
+    cd "$ROOT"
+    fuzz "$@"
     ;;
   help | -h | --help) usage ;;
   *)

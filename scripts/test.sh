@@ -1,9 +1,14 @@
 # Every check that CI runs.
 
 test_lint() {
+  need c++ g++
   build_package
   cargo fmt --all --check
   cargo clippy --release --workspace --all-targets -- -D warnings
+  for apart in benches/index fuzz; do
+    cargo fmt --check --manifest-path $apart/Cargo.toml
+    cargo clippy --manifest-path $apart/Cargo.toml --all-targets -- -D warnings
+  done
   wasm_cargo clippy -p cairn-wasm -- -D warnings
   # This target has no `std`, so a dependency that wants it cannot slip in.
   cross_cargo wasm32v1-none core,alloc check -p cairn-core
