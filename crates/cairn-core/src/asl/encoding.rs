@@ -1,7 +1,7 @@
 //! An object's stored form: the smallest of the encodings that a sample suggests.
 
 use super::planes::{self, plane_len};
-use super::sample::Sample;
+use super::sample::{Sample, is_short_noise};
 use super::{Location, ObjectKey};
 use crate::Result;
 use crate::error::error;
@@ -40,6 +40,10 @@ pub struct Codec {
 impl Codec {
     /// Appends the stored form of `plain` to `out`. It is never longer than `plain`.
     pub fn encode(&mut self, plain: &[u8], out: &mut Vec<u8>) -> Encoding {
+        if is_short_noise(plain) {
+            out.put(plain);
+            return Encoding::Raw;
+        }
         let start = out.len();
         let mut best = None;
         if let Some(sample) = Sample::of(plain)

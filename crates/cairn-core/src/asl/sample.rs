@@ -1,4 +1,4 @@
-//! Guesses from a sample whether a chunk is an array of numbers.
+//! Cheap guesses at what a chunk holds: an array of numbers, or noise.
 
 const STRIPS: usize = 16;
 const STRIP: usize = 128;
@@ -47,4 +47,20 @@ impl Sample {
             None
         }
     }
+}
+
+/// Whether a chunk too short to sample is random, and so not worth zstd's fixed cost. Repeats make
+/// equal pairs of bytes more common than chance, and counters make them rarer.
+pub fn is_short_noise(chunk: &[u8]) -> bool {
+    if !(256..SMALLEST).contains(&chunk.len()) {
+        return false;
+    }
+    let mut counts = [0_u32; 256];
+    let mut equal_pairs = 0;
+    for &byte in chunk {
+        equal_pairs += counts[usize::from(byte)];
+        counts[usize::from(byte)] += 1;
+    }
+    let by_chance = (chunk.len() * (chunk.len() - 1) / 512) as u32;
+    equal_pairs.abs_diff(by_chance) <= 2 * by_chance.isqrt()
 }

@@ -47,6 +47,8 @@ fn each_kind_of_data_gets_its_encoding_at_any_alignment() {
         let len = 64 * KIB + rng.usize(..4);
         assert_eq!(round_trip(&noise(rng, len)).0, Encoding::Raw);
         assert_eq!(round_trip(&prose(rng, len)).0, Encoding::Zstd);
+        assert_eq!(round_trip(&noise(rng, 512).repeat(2)).0, Encoding::Zstd);
+        assert_eq!(round_trip(&Vec::from_iter(0..=255).repeat(4)).0, Encoding::Zstd);
         let (encoding, ratio) = round_trip(&weights(rng, len, 4)[shift..]);
         assert!(encoding == Encoding::Planes4 && ratio < 0.86, "{encoding:?} {ratio}");
         let (encoding, ratio) = round_trip(&weights(rng, len, 2)[shift..]);
