@@ -1,5 +1,7 @@
 # Builds the module, the command and the npm package.
 
+WASM_OUTPUT=$CACHE/wasm/wasm32-unknown-unknown/wasm
+
 # Checkouts share one cache, and cargo judges freshness by time alone. So when another checkout
 # used the cache last, its builds of our own crates are forgotten; dependencies stay.
 claim_cache() {
@@ -18,8 +20,15 @@ publish() {
 }
 
 build_wasm() {
-  wasm_cargo build --profile wasm -p cairn-wasm
-  publish "$CACHE/wasm/wasm32-unknown-unknown/wasm/cairn_wasm.wasm" dist/cairn.wasm
+  wasm_cargo build --profile wasm -p cairn-wasm -p cairn-tensor-wasm
+  publish "$WASM_OUTPUT/cairn_wasm.wasm" dist/cairn.wasm
+  publish "$WASM_OUTPUT/cairn_tensor_wasm.wasm" dist/cairn-tensor.wasm
+}
+
+# The frame codec's peer in tests and benchmarks.
+prepare_upstream_codec() {
+  wasm_cargo build --profile wasm -p upstream-codec
+  publish "$WASM_OUTPUT/upstream_codec.wasm" target/upstream-codec.wasm
 }
 
 build_command() {
@@ -41,6 +50,7 @@ build_all() {
 
 prepare_benchmarks() {
   build_all
+  prepare_upstream_codec
   need restic
   need borg borgbackup
   [ -x /usr/bin/time ] || apt_install time

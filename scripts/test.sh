@@ -9,9 +9,9 @@ test_lint() {
     cargo fmt --check --manifest-path $apart/Cargo.toml
     cargo clippy --manifest-path $apart/Cargo.toml --all-targets -- -D warnings
   done
-  wasm_cargo clippy -p cairn-wasm -- -D warnings
+  wasm_cargo clippy -p cairn-wasm -p cairn-tensor-wasm -- -D warnings
   # This target has no `std`, so a dependency that wants it cannot slip in.
-  cross_cargo wasm32v1-none core,alloc check -p cairn-core
+  cross_cargo wasm32v1-none core,alloc check -p cairn-core -p cairn-tensor
   npm run --silent lint
 }
 
@@ -25,7 +25,9 @@ test_rust() {
 
 test_hosts() {
   build_all
+  prepare_upstream_codec
   need b3sum
+  [ -n "${CHROMIUM:-}" ] || need chromium
   CAIRN_BUILD_CACHE=$CACHE npm test
 }
 

@@ -11,9 +11,9 @@ thread_local! {
 
 /// The address of `len` zero bytes.
 pub fn lend(len: u32) -> Option<u32> {
-    let mut buffer = Vec::<u8>::new();
+    cairn_tensor::ensure_room(len as usize).ok()?;
     // Even an empty buffer needs an address of its own.
-    buffer.try_reserve_exact(len.max(1) as usize).ok()?;
+    let mut buffer = Vec::<u8>::with_capacity(len.max(1) as usize);
     buffer.resize(len as usize, 0);
     let address = buffer.as_mut_ptr() as u32;
     LENT.with_borrow_mut(|lent| lent.insert(address, buffer));
@@ -31,14 +31,28 @@ pub fn take(address: u32, len: u32) -> Result<Vec<u8>> {
     Ok(buffer)
 }
 
-/// Uses the start of a buffer that stays the host's.
+/// Uses part of a buffer that stays the host's.
 pub fn with<T>(address: u32, len: u32, work: impl FnOnce(&mut [u8]) -> T) -> Result<T> {
-    LENT.with_borrow_mut(|lent| {
-        let bytes = lent.get_mut(&address).and_then(|buffer| buffer.get_mut(..len as usize));
-        bytes.map(work).ok_or_else(|| unknown(address, len))
-    })
+    LENT.with_borrow_mut(|lent| find(lent, address, len).map(work))
+}
+
+/// As [`with`], for `count` floats.
+pub fn with_floats<T>(address: u32, count: u32, work: impl FnOnce(&mut [f32]) -> T) -> Result<T> {
+    with(address, count.saturating_mul(4), |bytes| bytemuck::try_cast_slice_mut(bytes).map(work))?
+        .map_err(|_| {
+            Failure::new(NULL_POINTER, format!("address {address} is not a multiple of 4"))
+        })
+}
+
+fn find(lent: &mut BTreeMap<u32, Vec<u8>>, address: u32, len: u32) -> Result<&mut [u8]> {
+    let nearest = lent.range_mut(..=address).next_back();
+    let rest = nearest.and_then(|(start, buffer)| buffer.get_mut((address - start) as usize..));
+    rest.and_then(|rest| rest.get_mut(..len as usize)).ok_or_else(|| unknown(address, len))
 }
 
 fn unknown(address: u32, len: u32) -> Failure {
+    if address == 0 {
+        return Failure::new(NULL_POINTER, "a pointer is null");
+    }
     Failure::new(NULL_POINTER, format!("tts_alloc has given no {len} bytes at address {address}"))
 }

@@ -2,25 +2,22 @@
 //! in the module has them.
 #![allow(unsafe_code)]
 
-use crate::code::{Failure, INVALID_HANDLE, OK, Result};
-use crate::executor::{self, Step};
+use crate::code::{Failure, OK, Result};
 use crate::policy::Policy;
-use crate::reply::Reply;
-use crate::service::Service;
+use crate::tensor::{self, session};
 use crate::{buffers, imports};
+use cairn_tensor::{Budget, Key};
 use std::cell::RefCell;
-use std::rc::Rc;
 
-const START: u32 = 1;
-const STEP: u32 = 2;
 const RESUME: u32 = 3;
-const CANCEL: u32 = 4;
+const CONTINUE: u32 = 5;
+const LENGTH: u32 = 6;
+const REMOVE: u32 = 7;
+const SAVE: u32 = 8;
+const AUDIT: u32 = 9;
 
 thread_local! {
-    static SERVICE: RefCell<Option<Rc<Service>>> = const { RefCell::new(None) };
     static LAST_ERROR: RefCell<String> = const { RefCell::new(String::new()) };
-    /// What the host is reading: the record, and the reply that it points into.
-    static SHOWN: RefCell<([u32; 6], Option<Reply>)> = const { RefCell::new(([0; 6], None)) };
 }
 
 #[unsafe(no_mangle)]
@@ -52,7 +49,9 @@ pub extern "C" fn tts_last_error(out: u32, out_len: u32) -> i32 {
 pub extern "C" fn tts_init(policy: u32, len: u32) -> i32 {
     report(|| {
         let policy = buffers::with(policy, len, |json| Policy::parse(json))??;
-        SERVICE.with_borrow_mut(|service| service.get_or_insert_default().set_policy(policy));
+        session::set_policy(policy);
+        #[cfg(feature = "store")]
+        crate::store_verbs::set_policy(policy);
         Ok(OK)
     })
 }
@@ -66,42 +65,41 @@ pub extern "C" fn tts_call(
     data: u32,
     data_len: u32,
 ) -> i32 {
-    let service = || {
-        SERVICE
-            .with_borrow(Clone::clone)
-            .ok_or_else(|| Failure::new(INVALID_HANDLE, "tts_init has not been called"))
-    };
     report(|| match verb {
-        START => {
-            let (json, data) = (buffers::take(json, json_len), buffers::take(data, data_len));
-            executor::start(id, service()?.serve(id, &json?, data?)).map(|()| OK)
-        }
-        STEP => service().map(|_| step()),
         RESUME => imports::resume(id).map(|()| OK),
-        CANCEL => {
-            executor::cancel(id);
-            Ok(OK)
-        }
-        _ => Err(Failure::new(INVALID_HANDLE, format!("unknown verb {verb}"))),
+        CONTINUE => session::resume(),
+        LENGTH => Ok(tensor::last_length()),
+        REMOVE => tensor::remove(data, data_len),
+        SAVE => tensor::save(),
+        AUDIT => tensor::audit(json, json_len),
+        #[cfg(feature = "store")]
+        _ => crate::store_verbs::call(verb, id, (json, json_len), (data, data_len)),
+        #[cfg(not(feature = "store"))]
+        _ => Err(Failure::unknown_verb(verb)),
     })
 }
 
-fn step() -> i32 {
-    SHOWN.with_borrow_mut(|(_, reply)| *reply = None);
-    match executor::step() {
-        Step::Idle => 0,
-        Step::Ran => 1,
-        Step::Replied(id, reply) => SHOWN.with_borrow_mut(|(record, shown)| {
-            let [json, data] =
-                [&reply.json, &reply.data].map(|bytes| (bytes.as_ptr() as u32, bytes.len() as u32));
-            *record = [id, reply.status as u32, json.0, json.1, data.0, data.1];
-            *shown = Some(reply);
-            record.as_ptr() as i32
-        }),
-    }
+#[unsafe(no_mangle)]
+pub extern "C" fn tts_put(high: u64, low: u64, block: u32, values: u32, count: u32) -> i32 {
+    report(|| tensor::put(Key::new(high, low, block), values, count))
 }
 
-fn report(call: impl FnOnce() -> Result<i32>) -> i32 {
+#[unsafe(no_mangle)]
+pub extern "C" fn tts_get(high: u64, low: u64, block: u32, out: u32, count: u32) -> i32 {
+    report(|| tensor::get(Key::new(high, low, block), out, count))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn tts_tick(bytes: u32, ops: u32) -> i32 {
+    report(|| tensor::tick(Budget { bytes, ops }))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn tts_stats(out: u32, len: u32) -> i32 {
+    report(|| tensor::stats(out, len))
+}
+
+pub fn report(call: impl FnOnce() -> Result<i32>) -> i32 {
     call().unwrap_or_else(|Failure { code, message }| {
         LAST_ERROR.set(message);
         code

@@ -1,17 +1,32 @@
 //! The engine as a WebAssembly module. `docs/abi.md` is the contract that this crate keeps.
+//! Without the `store` feature it holds the tensors alone.
 
 #![cfg(target_arch = "wasm32")]
 
 mod buffers;
 mod code;
-mod download;
-mod exclude;
-mod executor;
 mod exports;
-mod handles;
-mod host_io;
 mod imports;
 mod policy;
+mod tensor;
+
+#[cfg(feature = "store")]
+mod download;
+#[cfg(feature = "store")]
+mod exclude;
+#[cfg(feature = "store")]
+mod executor;
+#[cfg(feature = "store")]
+mod handles;
+#[cfg(feature = "store")]
+mod host_io;
+#[cfg(feature = "store")]
 mod reply;
+#[cfg(feature = "store")]
 mod request;
+#[cfg(feature = "store")]
 mod service;
+#[cfg(feature = "store")]
+mod store_code;
+#[cfg(feature = "store")]
+mod store_verbs;
