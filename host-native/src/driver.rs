@@ -6,7 +6,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use directory::Directory;
+pub use directory::{Directory, TensorDirectory};
 
 use crate::{Error, Result};
 
@@ -89,6 +89,10 @@ fn block_number(name: &str) -> Option<u64> {
 
 /// Chooses the driver for a location as a user writes it.
 pub(crate) fn for_location(location: &Path) -> Result<Arc<dyn Driver>> {
+    Ok(Arc::new(local_directory(location)?))
+}
+
+fn local_directory(location: &Path) -> Result<Directory> {
     let text = location.to_string_lossy();
     let is_url = text.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
     if is_url || text.starts_with("zfs:") {
@@ -96,5 +100,5 @@ pub(crate) fn for_location(location: &Path) -> Result<Arc<dyn Driver>> {
             "{text} is not supported: a store must be a local directory"
         )));
     }
-    Ok(Arc::new(Directory::open(location)?))
+    Directory::open(location)
 }

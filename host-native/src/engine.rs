@@ -1,9 +1,9 @@
 //! Runs the module's requests one at a time, blocking until each has its reply.
 
-mod abi;
+pub mod abi;
 mod config;
 mod imports;
-mod instance;
+pub mod instance;
 mod request;
 mod writers;
 
@@ -13,6 +13,8 @@ use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
 use self::abi::Verb;
+use self::imports::Host;
+pub use self::imports::span;
 pub use self::instance::engine_failed;
 use self::instance::{Instance, Span};
 pub use self::request::{Hex, Request, now};
@@ -23,7 +25,7 @@ use crate::{Driver, Error, Interrupt, Progress, Result};
 pub type Done = IgnoredAny;
 
 pub struct Engine {
-    instance: Instance,
+    instance: Instance<Host>,
     last_id: u32,
     pub interrupt: Interrupt,
     pub on_progress: Box<dyn FnMut(Progress) + Send>,
@@ -58,8 +60,11 @@ struct Reply {
 
 impl Engine {
     pub fn new(driver: Arc<dyn Driver>) -> Result<Self> {
+        let mut instance = Instance::new(Host::new(driver), imports::define)?;
+        let code = instance.init(abi::POLICY.as_bytes())?;
+        instance.check(code)?;
         Ok(Self {
-            instance: Instance::new(driver)?,
+            instance,
             last_id: 0,
             interrupt: Interrupt::default(),
             on_progress: Box::new(drop),

@@ -17,6 +17,8 @@ pub enum ErrorKind {
     ReadOnly,
     /// The store needs a newer Cairn.
     UnsupportedFormat,
+    /// Tensor blocks were due to move, and a tick's budget allowed none of them to.
+    BudgetExhausted,
     /// An [`Interrupt`](crate::Interrupt) stopped the work.
     Interrupted,
     /// Whoever was reading the output has gone.
@@ -34,6 +36,7 @@ impl ErrorKind {
             Self::InvalidInput => "INVALID_INPUT",
             Self::ReadOnly => "READ_ONLY",
             Self::UnsupportedFormat => "UNSUPPORTED_FORMAT",
+            Self::BudgetExhausted => "BUDGET_EXHAUSTED",
             Self::Interrupted => "INTERRUPTED",
             Self::BrokenPipe | Self::Io => "IO",
         }

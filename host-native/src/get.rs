@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use self::download::Download;
-use self::staging::Staging;
+pub(crate) use self::staging::Staging;
 pub(crate) use self::target::Target;
 use self::unpack::Unpacker;
 use crate::engine::Engine;

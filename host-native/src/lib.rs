@@ -25,6 +25,7 @@ mod list;
 mod put;
 mod records;
 mod store;
+pub mod tensor;
 
 pub use driver::Driver;
 pub use error::{Error, ErrorKind, Result};

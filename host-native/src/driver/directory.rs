@@ -4,6 +4,7 @@ mod folders;
 mod layout;
 mod open_files;
 mod temporary;
+mod tensors;
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -13,6 +14,7 @@ use std::sync::{Arc, Once};
 
 use self::folders::Folders;
 use self::open_files::OpenFiles;
+pub use self::tensors::TensorDirectory;
 use super::{Driver, Key, Tier, Written};
 use crate::error::FileContext;
 use crate::{Error, ErrorKind, Result};

@@ -8,8 +8,11 @@ pub const POLICY: &str =
 
 pub const OK: i32 = 0;
 pub const NOT_FOUND: i32 = -2;
+pub const BUDGET_EXHAUSTED: i32 = -3;
 pub const IO: i32 = -4;
 pub const CORRUPT: i32 = -5;
+pub const BUFFER_TOO_SMALL: i32 = -6;
+pub const INVALID_POLICY: i32 = -7;
 pub const PENDING: i32 = -10;
 pub const EXISTS: i32 = -11;
 pub const NO_SPACE: i32 = -12;
@@ -26,6 +29,10 @@ pub enum Verb {
     Step = 2,
     Resume = 3,
     Cancel = 4,
+    Length = 6,
+    Remove = 7,
+    Save = 8,
+    Audit = 9,
 }
 
 pub fn tier(number: u32) -> Option<Tier> {
@@ -38,7 +45,8 @@ pub fn error_kind(code: i32) -> ErrorKind {
         CORRUPT => ErrorKind::Corrupt,
         NO_SPACE => ErrorKind::NoSpace,
         READ_ONLY => ErrorKind::ReadOnly,
-        INVALID_INPUT => ErrorKind::InvalidInput,
+        BUDGET_EXHAUSTED => ErrorKind::BudgetExhausted,
+        INVALID_INPUT | INVALID_POLICY => ErrorKind::InvalidInput,
         UNSUPPORTED_FORMAT => ErrorKind::UnsupportedFormat,
         _ => ErrorKind::Io,
     }

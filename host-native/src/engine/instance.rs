@@ -1,13 +1,13 @@
 //! One instance of the module under wasmtime, with its exports as methods.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
-use wasmtime::{Linker, Memory, Module, TypedFunc, format_err};
+use wasmtime::{Linker, Memory, Module, TypedFunc, WasmParams, format_err};
 
-use super::abi::{self, Verb};
+use super::abi::Verb;
 use super::config;
-use super::imports::{self, Host};
-use crate::{Driver, Error, ErrorKind, Result};
+use super::imports;
+use crate::{Error, ErrorKind, Result};
 
 static MODULE: LazyLock<Result<Module>> = LazyLock::new(|| {
     load_module().map_err(|cause| {
@@ -34,8 +34,12 @@ pub struct Span {
 
 type Call = TypedFunc<(u32, u32, u32, u32, u32, u32), i32>;
 
-pub struct Instance {
-    store: wasmtime::Store<Host>,
+/// Adds the three imports, served by a host of type `H`.
+type Define<H> = fn(&mut Linker<H>, Memory) -> wasmtime::Result<()>;
+
+pub struct Instance<H: 'static> {
+    store: wasmtime::Store<H>,
+    exports: wasmtime::Instance,
     memory: Memory,
     alloc: TypedFunc<u32, u32>,
     dealloc: TypedFunc<(u32, u32), ()>,
@@ -46,27 +50,21 @@ pub struct Instance {
     trap: Option<Error>,
 }
 
-impl Instance {
-    pub fn new(driver: Arc<dyn Driver>) -> Result<Self> {
+impl<H> Instance<H> {
+    pub fn new(host: H, define: Define<H>) -> Result<Self> {
         let module = MODULE.as_ref().map_err(Error::clone)?;
-        let mut instance = Self::link(module, driver).map_err(engine_failed)?;
-        let policy = instance.copy_in(abi::POLICY.as_bytes())?;
-        let code =
-            instance.enter(|it| it.init.call(&mut it.store, (policy.address, policy.len)))?;
-        instance.check(code)?;
-        instance.free(policy)?;
-        Ok(instance)
+        Self::link(module, host, define).map_err(engine_failed)
     }
 
-    fn link(module: &Module, driver: Arc<dyn Driver>) -> wasmtime::Result<Self> {
-        let mut store = wasmtime::Store::new(module.engine(), Host::new(driver));
+    fn link(module: &Module, host: H, define: Define<H>) -> wasmtime::Result<Self> {
+        let mut store = wasmtime::Store::new(module.engine(), host);
         let memory_type = module.imports().find_map(|import| import.ty().memory().cloned());
         let memory_type = memory_type.ok_or_else(|| format_err!("it imports no memory"))?;
         let memory = Memory::new(&mut store, memory_type)?;
 
         let mut linker = Linker::new(module.engine());
         linker.define(&store, "env", "memory", memory)?;
-        imports::define(&mut linker, memory)?;
+        define(&mut linker, memory)?;
         let exports = linker.instantiate(&mut store, module)?;
         Ok(Self {
             alloc: exports.get_typed_func(&mut store, "tts_alloc")?,
@@ -75,12 +73,28 @@ impl Instance {
             last_error: exports.get_typed_func(&mut store, "tts_last_error")?,
             call: exports.get_typed_func(&mut store, "tts_call")?,
             store,
+            exports,
             memory,
             trap: None,
         })
     }
 
-    pub fn host(&mut self) -> &mut Host {
+    /// Gives the code of `tts_init`.
+    pub fn init(&mut self, policy: &[u8]) -> Result<i32> {
+        let policy = self.copy_in(policy)?;
+        let code = self.enter(|it| it.init.call(&mut it.store, (policy.address, policy.len)))?;
+        self.free(policy).map(|()| code)
+    }
+
+    pub fn export<P: WasmParams>(&mut self, name: &str) -> Result<TypedFunc<P, i32>> {
+        self.exports.get_typed_func(&mut self.store, name).map_err(engine_failed)
+    }
+
+    pub fn invoke<P: WasmParams>(&mut self, export: &TypedFunc<P, i32>, with: P) -> Result<i32> {
+        self.enter(|it| export.call(&mut it.store, with))
+    }
+
+    pub fn host(&mut self) -> &mut H {
         self.store.data_mut()
     }
 
@@ -108,28 +122,36 @@ impl Instance {
         self.enter(|it| it.dealloc.call(&mut it.store, (span.address, span.len)))
     }
 
+    /// Gives what `tts_call` returns, which may be a failure's code.
+    pub fn try_call(&mut self, verb: Verb, id: u32, json: Span, data: Span) -> Result<i32> {
+        let arguments = (verb as u32, id, json.address, json.len, data.address, data.len);
+        self.enter(|it| it.call.call(&mut it.store, arguments))
+    }
+
     pub fn start(&mut self, id: u32, json: Span, data: Span) -> Result<()> {
-        let arguments = (Verb::Start as u32, id, json.address, json.len, data.address, data.len);
-        let code = self.enter(|it| it.call.call(&mut it.store, arguments))?;
+        let code = self.try_call(Verb::Start, id, json, data)?;
         self.check(code).map(drop)
     }
 
     /// Calls one of the verbs that take no buffers.
     pub fn call(&mut self, verb: Verb, id: u32) -> Result<u32> {
-        let code = self.enter(|it| it.call.call(&mut it.store, (verb as u32, id, 0, 0, 0, 0)))?;
+        let code = self.try_call(verb, id, Span::default(), Span::default())?;
         self.check(code)
     }
 
-    fn check(&mut self, code: i32) -> Result<u32> {
+    pub fn check(&mut self, code: i32) -> Result<u32> {
         if let Ok(value) = u32::try_from(code) {
             return Ok(value);
         }
+        Err(engine_failed(format_err!("{} (code {code})", self.last_error()?)))
+    }
+
+    pub fn last_error(&mut self) -> Result<String> {
         let out = self.allocate(1024)?;
         let len = self.enter(|it| it.last_error.call(&mut it.store, (out.address, out.len)))?;
         let text = self.bytes(Span { len: out.len.min(len.max(0) as u32), ..out })?;
-        let error = engine_failed(format_err!("{} (code {code})", String::from_utf8_lossy(text)));
-        self.free(out)?;
-        Err(error)
+        let message = String::from_utf8_lossy(text).into_owned();
+        self.free(out).map(|()| message)
     }
 
     fn enter<T>(&mut self, export: impl FnOnce(&mut Self) -> wasmtime::Result<T>) -> Result<T> {

@@ -107,6 +107,10 @@ Examples:
 Examples:
   cairn verify || cairn repair")]
     Repair,
+
+    /// Keep model weights in less space, at a loss of precision
+    #[command(subcommand)]
+    Tensor(crate::tensor::Command),
 }
 
 #[derive(clap::Args)]

@@ -6,6 +6,7 @@ mod console;
 mod progress;
 mod signals;
 mod sink;
+mod tensor;
 mod text;
 
 use std::env;

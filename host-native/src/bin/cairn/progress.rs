@@ -16,15 +16,23 @@ const WITHOUT_TOTAL: &str = "{prefix} {spinner} {bytes}, {bytes_per_sec}";
 pub struct Bar(ProgressBar);
 
 impl Bar {
+    pub fn new(activity: &'static str) -> Self {
+        Self(ProgressBar::no_length().with_prefix(activity).with_style(style(WITHOUT_TOTAL)))
+    }
+
     pub fn follow(store: &mut Store, activity: &'static str) -> Self {
-        let bar = ProgressBar::no_length().with_prefix(activity).with_style(style(WITHOUT_TOTAL));
-        let (shown, started) = (bar.clone(), Instant::now());
-        store.on_progress(move |progress| {
+        let bar = Self::new(activity);
+        store.on_progress(bar.reporter());
+        bar
+    }
+
+    pub fn reporter(&self) -> impl FnMut(Progress) + Send + 'static {
+        let (shown, started) = (self.0.clone(), Instant::now());
+        move |progress| {
             if started.elapsed() >= DELAY {
                 draw(&shown, progress);
             }
-        });
-        Self(bar)
+        }
     }
 }
 

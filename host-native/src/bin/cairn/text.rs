@@ -80,7 +80,7 @@ fn damage(damage: &Damage) -> String {
     parts.into_iter().flatten().collect::<Vec<_>>().join(": ")
 }
 
-fn field(name: &str, value: &str) -> String {
+pub fn field(name: &str, value: &str) -> String {
     format!("{name:<10} {value}")
 }
 
@@ -96,12 +96,12 @@ fn short(reference: &str) -> &str {
     reference.get(..digits_start + SHORT_DIGITS).unwrap_or(reference)
 }
 
-fn exact_size(bytes: u64) -> String {
+pub fn exact_size(bytes: u64) -> String {
     let exact = count(bytes, "byte", "bytes");
     if bytes < 1024 { exact } else { format!("{} ({exact})", HumanBytes(bytes)) }
 }
 
-fn count(number: u64, one: &str, many: &str) -> String {
+pub fn count(number: u64, one: &str, many: &str) -> String {
     format!("{} {}", HumanCount(number), if number == 1 { one } else { many })
 }
 

@@ -41,7 +41,7 @@ impl Folders {
         };
         // A folder seen for the first time may come from a process that never synced it.
         if ledger.seen.insert(folder.to_owned()) || is_new {
-            ledger.dirty.insert(self.root.clone());
+            ledger.dirty.extend(path.parent().map(Path::to_owned));
         }
         Ok(path)
     }

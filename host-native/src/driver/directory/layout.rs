@@ -11,9 +11,10 @@ use crate::{Error, Result};
 /// Created before any other folder, which is how the start of a store is known.
 pub const ROOTS: &str = "roots";
 pub const SCRATCH: &str = "tmp";
+pub const TENSORS: &str = "tensors";
 
 const LOG_FOLDERS: [&str; 3] = [ROOTS, "checkpoints", "commits"];
-const OTHER_FOLDERS: [&str; 4] = ["index", "catalog", "data", SCRATCH];
+const OTHER_FOLDERS: [&str; 5] = ["index", "catalog", "data", TENSORS, SCRATCH];
 /// A freshly formatted volume holds this and nothing else.
 const LOST_AND_FOUND: &str = "lost+found";
 
