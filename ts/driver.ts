@@ -39,6 +39,18 @@ export interface Driver {
   /** Forgets what is cached, so that `verify` and `repair` see what is really stored. */
   dropCaches?(): void;
 
+  /**
+   * Up to 255 bytes that mark the writes made through this driver, so that `findDead` can later
+   * tell, in any process, that they will never be finished.
+   */
+  readonly owner?: string;
+
+  /**
+   * Gives those of `owners` that have surely ended, whose leftovers `gc` then frees at once. One
+   * that is slow, or of a form that this driver does not know, must be left out.
+   */
+  findDead?(owners: readonly string[]): Answer<string[]>;
+
   /** Called once by each store that closes, when none of its calls is in flight. */
   close?(): Answer<void>;
 }
