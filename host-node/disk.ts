@@ -13,6 +13,8 @@ const OVERDUE_MILLISECONDS = 16;
 /** Writes can be throttled for long, so only small ones are tried on this thread. */
 const MAX_DIRECT_WRITE_BYTES = 128 << 10;
 const MAX_DIRECT_READ_BYTES = 4 << 20;
+/** Windows cannot, and journals their entries instead. */
+const CAN_SYNC_DIRECTORIES = process.platform !== "win32";
 
 const pooled = {
   open: promisify(fs.open),
@@ -125,15 +127,35 @@ export class Disk {
   }
 
   async syncDirectory(path: string): Promise<void> {
-    // Windows cannot sync a directory, and journals its entries instead.
-    if (process.platform === "win32") return;
-    try {
-      await this.withFile(path, "r", (fd) => this.sync(fd));
-    } catch (error) {
-      // The answer of a filesystem whose directories have nothing to sync.
-      if (!hasCode(error, "EINVAL", "ENOTSUP")) throw error;
-    }
+    if (!CAN_SYNC_DIRECTORIES) return;
+    await this.withFile(path, "r", (fd) => this.sync(fd)).catch(unlessNothingToSync);
   }
+}
+
+/** As `Disk.syncDirectory`, always on this thread. */
+export function syncDirectoryDirectly(path: string): void {
+  if (!CAN_SYNC_DIRECTORIES) return;
+  try {
+    syncAfter(path, "r");
+  } catch (error) {
+    unlessNothingToSync(error);
+  }
+}
+
+/** Opens a file on this thread, lets `change` write to it, and syncs it. */
+export function syncAfter(path: string, flags: string, change?: (fd: number) => void): void {
+  const fd = fs.openSync(path, flags);
+  try {
+    change?.(fd);
+    fs.fsyncSync(fd);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+/** Passes over the answer of a filesystem whose directories have nothing to sync. */
+function unlessNothingToSync(error: unknown): void {
+  if (!hasCode(error, "EINVAL", "ENOTSUP")) throw error;
 }
 
 /** As `Disk.read`, always on this thread. */

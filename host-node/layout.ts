@@ -9,9 +9,17 @@ import type { Disk } from "./disk.js";
 import { fileError, hasCode, storeWriteError } from "./system-errors.js";
 
 export const TEMPORARY_FOLDER = "tmp";
+export const TENSOR_FOLDER = "tensors";
 
 const LOG_FOLDERS = ["roots", "checkpoints", "commits"];
-const FOLDERS = new Set([...LOG_FOLDERS, "index", "catalog", "data", TEMPORARY_FOLDER]);
+const FOLDERS = new Set([
+  ...LOG_FOLDERS,
+  "index",
+  "catalog",
+  "data",
+  TENSOR_FOLDER,
+  TEMPORARY_FOLDER,
+]);
 const BLOCK_NAME = /^[0-9a-f]{16}$/;
 const ABANDONED_AFTER_MILLISECONDS = 24 * 60 * 60 * 1000;
 

@@ -1,19 +1,21 @@
 import { readFile } from "node:fs/promises";
 import { CairnError, messageOf } from "../ts/errors.js";
 
-let compiled: Promise<WebAssembly.Module> | undefined;
+const compiled = new Map<string, Promise<WebAssembly.Module>>();
 
-/** Compiles the engine once for the whole process. A failure is not remembered. */
-export function loadModule(): Promise<WebAssembly.Module> {
-  compiled ??= compile(new URL("../cairn.wasm", import.meta.url));
-  return compiled;
+/** Compiles a module of this package once for the whole process. A failure is not remembered. */
+export function loadModule(name = "cairn.wasm"): Promise<WebAssembly.Module> {
+  const module = compiled.get(name) ?? compile(name);
+  compiled.set(name, module);
+  return module;
 }
 
-async function compile(location: URL): Promise<WebAssembly.Module> {
+async function compile(name: string): Promise<WebAssembly.Module> {
+  const location = new URL(`../${name}`, import.meta.url);
   try {
     return await WebAssembly.compile(await readFile(location));
   } catch (cause) {
-    compiled = undefined;
+    compiled.delete(name);
     throw new CairnError("IO", `cannot load ${location}: ${messageOf(cause)}`, { cause });
   }
 }

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { generator, utf8 } from "./conformance/data.mjs";
-import { PlainHost, RESUME, START, STEP, module } from "./hosts/plain.mjs";
+import { PlainHost, RESUME, START, STEP, builds } from "./hosts/plain.mjs";
 
 const [INVALID_HANDLE, INVALID_POLICY, NULL_POINTER, INVALID_INPUT] = [-1, -7, -8, -14];
 const OPEN = JSON.stringify({ open: { seed: "ab".repeat(24), create: true } });
@@ -18,27 +18,28 @@ function assertStillWorks(host) {
   assert.deepEqual(host.exchange('{"get":{"id":"ok"}}').data, utf8("abc"));
 }
 
-test("the module imports its memory and three functions, and nothing else", () => {
-  const imports = WebAssembly.Module.imports(module).map((it) => `${it.module}.${it.name}`);
-  assert.deepEqual(imports.toSorted(), [
-    "env.memory",
-    "tts_host.delete_block",
-    "tts_host.read_block",
-    "tts_host.write_block",
-  ]);
-});
+for (const [name, build] of Object.entries(builds)) {
+  test(`${name} imports its memory and three functions, and nothing else`, () => {
+    const imports = WebAssembly.Module.imports(build).map((it) => `${it.module}.${it.name}`);
+    assert.deepEqual(imports.toSorted(), [
+      "env.memory",
+      "tts_host.delete_block",
+      "tts_host.read_block",
+      "tts_host.write_block",
+    ]);
+  });
 
-test("the module exports the documented functions", () => {
-  const functions = WebAssembly.Module.exports(module).filter((it) => it.kind === "function");
-  const names = functions.map((it) => it.name);
-  assert.deepEqual(names.toSorted(), [
-    "tts_alloc",
-    "tts_call",
-    "tts_dealloc",
-    "tts_init",
-    "tts_last_error",
-  ]);
-});
+  test(`${name} exports the documented functions`, () => {
+    const functions = WebAssembly.Module.exports(build).filter((it) => it.kind === "function");
+    const tts = "alloc call dealloc get init last_error put stats tick";
+    const ttc =
+      "alloc create create_with_policy dealloc decode_segment flush free push_frame set_access touch";
+    assert.deepEqual(functions.map((it) => it.name).toSorted(), [
+      ...ttc.split(" ").map((it) => `ttc_${it}`),
+      ...tts.split(" ").map((it) => `tts_${it}`),
+    ]);
+  });
+}
 
 test("a bad policy is refused with a message", () => {
   for (const policy of ["{", "5", '{"abi":999}', '{"cache_bytes":-1}', new Uint8Array([0xff])]) {

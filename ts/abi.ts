@@ -19,7 +19,17 @@ export const Status = {
   UNSUPPORTED_FORMAT: -15,
 } as const;
 
-export const Verb = { START: 1, STEP: 2, RESUME: 3, CANCEL: 4 } as const;
+export const Verb = {
+  START: 1,
+  STEP: 2,
+  RESUME: 3,
+  CANCEL: 4,
+  CONTINUE: 5,
+  LENGTH: 6,
+  REMOVE: 7,
+  SAVE: 8,
+  AUDIT: 9,
+} as const;
 
 /** What `STEP` returns when it has no reply to give. */
 export const Step = { IDLE: 0, AGAIN: 1 } as const;

@@ -1,8 +1,9 @@
 import { type Imports, Status, errorCodeOf } from "./abi.js";
-import { type Answer, type Driver, type Tier, isPromised } from "./driver.js";
+import { type Driver, type Tier, isPromised } from "./driver.js";
 import { CairnError, messageOf } from "./errors.js";
 import type { ModuleMemory } from "./module-memory.js";
 import { ignore } from "./signals.js";
+import { Tickets } from "./tickets.js";
 
 /** A zero byte and a 64-bit offset follow every read key. */
 const RANGE_SUFFIX_BYTES = 9;
@@ -14,16 +15,17 @@ export interface BridgeEvents {
   onLogWrite(ended: Promise<void>): void;
 }
 
-/** Serves the module's three imports from a driver, and turns promises into `PENDING`. */
+/** Serves the module's three imports from a driver. */
 export class DriverBridge {
   readonly #driver: Driver;
   readonly #memory: ModuleMemory;
   readonly #events: BridgeEvents;
   /** The latest failure for each status, because a status carries no text. */
   readonly #failures = new Map<number, unknown>();
-  #openTickets = 0;
-  /** Set during a `RESUME`: gives the result of the import that is being repeated. */
-  #conclude: (() => number) | undefined;
+  readonly #tickets = new Tickets(
+    (ticket) => this.#events.resume(ticket),
+    (error) => this.#fail(error),
+  );
 
   constructor(driver: Driver, memory: ModuleMemory, events: BridgeEvents) {
     this.#driver = driver;
@@ -33,14 +35,15 @@ export class DriverBridge {
 
   readonly imports: Imports = {
     read_block: (tier, key, keyLength, to, length) =>
-      this.#serve(() => this.#read(tier, key, keyLength, to, length)),
+      this.#tickets.serve(() => this.#read(tier, key, keyLength, to, length)),
     write_block: (tier, key, keyLength, from, length) =>
-      this.#serve(() => this.#write(tier, key, keyLength, from, length)),
-    delete_block: (tier, key, keyLength) => this.#serve(() => this.#delete(tier, key, keyLength)),
+      this.#tickets.serve(() => this.#write(tier, key, keyLength, from, length)),
+    delete_block: (tier, key, keyLength) =>
+      this.#tickets.serve(() => this.#delete(tier, key, keyLength)),
   };
 
   get isIdle(): boolean {
-    return this.#openTickets === 0;
+    return this.#tickets.isIdle;
   }
 
   /** The error for a failed request, with the driver's own words if the driver caused it. */
@@ -51,16 +54,11 @@ export class DriverBridge {
     return new CairnError(code, `${message}: ${messageOf(cause)}`, { cause });
   }
 
-  /** Nothing may be thrown through the module: it would be left half way through a change. */
-  #serve(begin: () => number): number {
-    try {
-      return (this.#conclude ?? begin)();
-    } catch (error) {
-      const code = error instanceof CairnError ? error.code : "IO";
-      const status = code === "NO_SPACE" || code === "READ_ONLY" ? Status[code] : Status.IO;
-      this.#failures.set(status, error);
-      return status;
-    }
+  #fail(error: unknown): number {
+    const code = error instanceof CairnError ? error.code : "IO";
+    const status = code === "NO_SPACE" || code === "READ_ONLY" ? Status[code] : Status.IO;
+    this.#failures.set(status, error);
+    return status;
   }
 
   #read(tier: Tier, key: number, keyLength: number, to: number, length: number): number {
@@ -69,7 +67,7 @@ export class DriverBridge {
     const offset = memory.uint64(key + nameLength + 1);
     const room = memory.view(to, length);
     const answer = this.#driver.read(tier, memory.text(key, nameLength), offset, length, room);
-    return this.#settle(key, answer, (bytes) => {
+    return this.#tickets.settle(key, answer, (bytes) => {
       if (bytes === undefined) return Status.NOT_FOUND;
       if (!ArrayBuffer.isView(bytes) || !(bytes.length <= length)) {
         throw new TypeError(`a driver's read must give at most the ${length} bytes asked for`);
@@ -80,35 +78,15 @@ export class DriverBridge {
   }
 
   #write(tier: Tier, key: number, keyLength: number, from: number, length: number): number {
-    const bytes = this.#memory.view(from, length).slice();
+    const bytes = this.#memory.copy(from, length);
     const answer = this.#driver.write(tier, this.#memory.text(key, keyLength), bytes);
     if (tier === 0 && isPromised(answer)) this.#events.onLogWrite(answer.then(ignore, ignore));
-    return this.#settle(key, answer, statusOfWrite);
+    return this.#tickets.settle(key, answer, statusOfWrite);
   }
 
   #delete(tier: Tier, key: number, keyLength: number): number {
     const answer = this.#driver.delete(tier, this.#memory.text(key, keyLength));
-    return this.#settle(key, answer, () => Status.OK);
-  }
-
-  #settle<T>(ticket: number, answer: Answer<T>, toStatus: (value: T) => number): number {
-    if (!isPromised(answer)) return toStatus(answer);
-    this.#openTickets++;
-    Promise.resolve(answer).then(
-      (value) => this.#redeem(ticket, () => toStatus(value)),
-      (error: unknown) =>
-        this.#redeem(ticket, () => {
-          throw error;
-        }),
-    );
-    return Status.PENDING;
-  }
-
-  #redeem(ticket: number, conclude: () => number): void {
-    this.#openTickets--;
-    this.#conclude = conclude;
-    this.#events.resume(ticket);
-    this.#conclude = undefined;
+    return this.#tickets.settle(key, answer, () => Status.OK);
   }
 }
 

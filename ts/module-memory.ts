@@ -8,6 +8,7 @@ const decoder = new TextDecoder();
 export class ModuleMemory {
   readonly raw = new WebAssembly.Memory({ initial: PAGES_AT_START, maximum: PAGES_AT_MOST });
   #bytes = new Uint8Array(this.raw.buffer);
+  #floats = new Float32Array(this.raw.buffer);
   #fields = new DataView(this.raw.buffer);
 
   /** Valid until the next call into the module. */
@@ -19,6 +20,21 @@ export class ModuleMemory {
   write(address: number, bytes: Uint8Array): void {
     this.#renew();
     this.#bytes.set(bytes, address);
+  }
+
+  copy(address: number, length: number): Uint8Array {
+    this.#renew();
+    return this.#bytes.slice(address, address + length);
+  }
+
+  copyFloats(address: number, count: number): Float32Array {
+    this.#renew();
+    return this.#floats.slice(address / 4, address / 4 + count);
+  }
+
+  writeFloats(address: number, values: Float32Array): void {
+    this.#renew();
+    this.#floats.set(values, address / 4);
   }
 
   text(address: number, length: number): string {
@@ -38,6 +54,7 @@ export class ModuleMemory {
   #renew(): void {
     if (this.#bytes.length > 0) return;
     this.#bytes = new Uint8Array(this.raw.buffer);
+    this.#floats = new Float32Array(this.raw.buffer);
     this.#fields = new DataView(this.raw.buffer);
   }
 }

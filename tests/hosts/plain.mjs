@@ -6,30 +6,41 @@ import { CairnError, Store } from "cairn-store";
 import { errorCodeOf } from "../../dist/ts/abi.js";
 
 export const [START, STEP, RESUME, CANCEL] = [1, 2, 3, 4];
+const TIERS = ["hot", "warm", "cold"];
 
-export const module = await WebAssembly.compile(
-  await readFile(new URL(import.meta.resolve("cairn-store/cairn.wasm"))),
-);
+export const compile = async (url) => WebAssembly.compile(await readFile(new URL(url)));
+
+export const builds = {
+  "cairn.wasm": await compile(import.meta.resolve("cairn-store/cairn.wasm")),
+  "cairn-tensor.wasm": await compile(import.meta.resolve("cairn-store/cairn-tensor.wasm")),
+};
 
 export class PlainHost {
   memory = new WebAssembly.Memory({ initial: 256, maximum: 4096 });
+  /** Sees each import first. If it gives a code, the import returns that and does nothing. */
+  intercept = () => undefined;
 
-  constructor(blocks = new Map()) {
-    const read_block = (_tier, key, keyLength, to, length) => {
-      const block = blocks.get(this.text(key, keyLength));
+  constructor(blocks = new Map(), module = builds["cairn.wasm"]) {
+    const serve = (verb, act) => (tier, key, keyLength, address, length) => {
+      const bytes = Buffer.from(this.view(key, keyLength));
+      const name = keyLength === 20 ? `${TIERS[tier]}/${bytes.toString("hex")}` : `${bytes}`;
+      return this.intercept({ verb, name, length }) ?? act(name, address, length);
+    };
+    const read_block = serve("read", (name, to, length) => {
+      const block = blocks.get(name);
       if (!block) return -2;
       if (block.length > length) return -6;
       this.view(to, length).set(block);
       return block.length;
-    };
-    const write_block = (_tier, key, keyLength, from, length) => {
-      blocks.set(this.text(key, keyLength), this.view(from, length).slice());
+    });
+    const write_block = serve("write", (name, from, length) => {
+      blocks.set(name, this.view(from, length).slice());
       return 0;
-    };
-    const delete_block = (_tier, key, keyLength) => {
-      blocks.delete(this.text(key, keyLength));
+    });
+    const delete_block = serve("delete", (name) => {
+      blocks.delete(name);
       return 0;
-    };
+    });
     this.exports = new WebAssembly.Instance(module, {
       env: { memory: this.memory },
       tts_host: { read_block, write_block, delete_block },
