@@ -44,6 +44,26 @@ pub fn with_floats<T>(address: u32, count: u32, work: impl FnOnce(&mut [f32]) ->
         })
 }
 
+/// As [`with`], for bytes that `work` reads while it uses another buffer.
+pub fn with_input<T>(
+    (address, len): (u32, u32),
+    other: u32,
+    work: impl FnOnce(&[u8]) -> T,
+) -> Result<T> {
+    with(address, len, |_| ())?;
+    let start_of = |at| LENT.with_borrow(|lent| lent.range(..=at).next_back().map(|it| *it.0));
+    let Some(start) = start_of(address).filter(|&start| Some(start) != start_of(other)) else {
+        // The two may overlap.
+        cairn_tensor::ensure_room(len as usize)?;
+        return Ok(work(&with(address, len, |bytes| bytes.to_vec())?));
+    };
+    let swap = |new| LENT.with_borrow_mut(|lent| lent.insert(start, new)).unwrap_or_default();
+    let buffer = swap(Vec::new());
+    let result = work(&buffer[(address - start) as usize..][..len as usize]);
+    swap(buffer);
+    Ok(result)
+}
+
 fn find(lent: &mut BTreeMap<u32, Vec<u8>>, address: u32, len: u32) -> Result<&mut [u8]> {
     let nearest = lent.range_mut(..=address).next_back();
     let rest = nearest.and_then(|(start, buffer)| buffer.get_mut((address - start) as usize..));

@@ -2,7 +2,7 @@
 //! in the module has them.
 #![allow(unsafe_code)]
 
-use crate::code::{Failure, OK, Result};
+use crate::code::{Failure, NULL_POINTER, OK, Result};
 use crate::policy::Policy;
 use crate::tensor::{self, session};
 use crate::{buffers, imports};
@@ -23,7 +23,7 @@ thread_local! {
 #[unsafe(no_mangle)]
 pub extern "C" fn tts_alloc(len: u32) -> u32 {
     buffers::lend(len).unwrap_or_else(|| {
-        LAST_ERROR.set(format!("no memory left for {len} bytes"));
+        LAST_ERROR.set(format!("allocation failed: no memory left for {len} bytes"));
         0
     })
 }
@@ -48,7 +48,8 @@ pub extern "C" fn tts_last_error(out: u32, out_len: u32) -> i32 {
 #[unsafe(no_mangle)]
 pub extern "C" fn tts_init(policy: u32, len: u32) -> i32 {
     report(|| {
-        let policy = buffers::with(policy, len, |json| Policy::parse(json))??;
+        let policy =
+            buffers::with(non_null(policy, "policy_ptr")?, len, |json| Policy::parse(json))??;
         session::set_policy(policy);
         #[cfg(feature = "store")]
         crate::store_verbs::set_policy(policy);
@@ -81,12 +82,12 @@ pub extern "C" fn tts_call(
 
 #[unsafe(no_mangle)]
 pub extern "C" fn tts_put(high: u64, low: u64, block: u32, values: u32, count: u32) -> i32 {
-    report(|| tensor::put(Key::new(high, low, block), values, count))
+    report(|| tensor::put(Key::new(high, low, block), non_null(values, "data_ptr")?, count))
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn tts_get(high: u64, low: u64, block: u32, out: u32, count: u32) -> i32 {
-    report(|| tensor::get(Key::new(high, low, block), out, count))
+    report(|| tensor::get(Key::new(high, low, block), non_null(out, "out_ptr")?, count))
 }
 
 #[unsafe(no_mangle)]
@@ -96,7 +97,14 @@ pub extern "C" fn tts_tick(bytes: u32, ops: u32) -> i32 {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn tts_stats(out: u32, len: u32) -> i32 {
-    report(|| tensor::stats(out, len))
+    report(|| tensor::stats(non_null(out, "out_ptr")?, len))
+}
+
+fn non_null(address: u32, name: &str) -> Result<u32> {
+    if address == 0 {
+        return Err(Failure::new(NULL_POINTER, format!("{name} is null")));
+    }
+    Ok(address)
 }
 
 pub fn report(call: impl FnOnce() -> Result<i32>) -> i32 {

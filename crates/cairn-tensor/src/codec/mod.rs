@@ -70,27 +70,16 @@ impl Quantiser<'_> {
 
     /// `packed` may run on past the values' codes, which is faster.
     pub fn decode(&self, packed: &[u8], values: &mut [f32]) {
-        if self.width == Width::Eight {
-            return self.restore(0, packed, values);
-        }
-        let mut codes = [0; TILE];
-        for (number, tile) in values.chunks_mut(TILE).enumerate() {
-            let (start, codes) = (number * TILE, &mut codes[..tile.len()]);
-            kernels::unpack(&packed[self.width.packed_len(start)..], self.width, codes);
-            self.restore(start, codes, tile);
-        }
+        let codes = kernels::Codes::new(packed, self.width);
+        self.for_each_group(0, values.len(), |run, step| {
+            codes.restore(run.start, step, &mut values[run]);
+        });
     }
 
     fn quantise(&self, start: usize, values: &[f32], codes: &mut [u8]) {
         self.for_each_group(start, values.len(), |run, step| {
             let per_step = if step == 0.0 { 0.0 } else { 1.0 / step };
             kernels::quantise(&values[run.clone()], per_step, self.width.limit(), &mut codes[run]);
-        });
-    }
-
-    fn restore(&self, start: usize, codes: &[u8], values: &mut [f32]) {
-        self.for_each_group(start, values.len(), |run, step| {
-            kernels::restore(&codes[run.clone()], step, self.width.limit(), &mut values[run]);
         });
     }
 

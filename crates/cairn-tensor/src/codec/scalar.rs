@@ -16,12 +16,6 @@ pub fn quantise(values: &[f32], per_step: f32, limit: u8, codes: &mut [u8]) {
     }
 }
 
-pub fn restore(codes: &[u8], step: f32, limit: u8, values: &mut [f32]) {
-    for (value, &code) in values.iter_mut().zip(codes) {
-        *value = (i32::from(code) - i32::from(limit)) as f32 * step;
-    }
-}
-
 pub fn pack(codes: &[u8], width: Width, packed: &mut [u8]) {
     for (codes, bytes) in codes.chunks(8).zip(packed.chunks_mut(width as usize)) {
         let word = codes.iter().rfold(0, |word, &code| word << width as u8 | u64::from(code));
@@ -29,12 +23,26 @@ pub fn pack(codes: &[u8], width: Width, packed: &mut [u8]) {
     }
 }
 
-pub fn unpack(packed: &[u8], width: Width, codes: &mut [u8]) {
-    for (codes, bytes) in codes.chunks_mut(8).zip(packed.chunks(width as usize)) {
-        let mut word = bytes.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte));
-        for code in codes {
-            *code = (word & ((1 << width as u8) - 1)) as u8;
-            word >>= width as u8;
+pub struct Codes<'a> {
+    pub packed: &'a [u8],
+    pub width: Width,
+}
+
+impl<'a> Codes<'a> {
+    pub fn new(packed: &'a [u8], width: Width) -> Self {
+        Self { packed, width }
+    }
+
+    /// Fills `values` from the codes that begin with number `first`.
+    #[inline(never)]
+    pub fn restore(&self, first: usize, step: f32, values: &mut [f32]) {
+        let bits = self.width as usize;
+        for (number, value) in (first..).zip(values) {
+            let bit = number % 8 * bits;
+            let at = number / 8 * bits + bit / 8;
+            let pair = [self.packed[at], self.packed.get(at + 1).copied().unwrap_or(0)];
+            let code = u16::from_le_bytes(pair) >> (bit % 8) & ((1 << bits) - 1);
+            *value = (i32::from(code) - i32::from(self.width.limit())) as f32 * step;
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The kernels, 16 values at a time. Each gives the same bits as its scalar twin.
+//! The kernels, in vectors. Each gives the same bits as its scalar twin.
 
 use super::{Width, scalar};
 use bytemuck::{must_cast, must_cast_mut};
@@ -48,43 +48,12 @@ fn to_bytes([a, b, c, d]: [v128; 4]) -> v128 {
     i8x16_narrow_i16x8(i16x8_narrow_i32x4(a, b), i16x8_narrow_i32x4(c, d))
 }
 
-pub fn restore(codes: &[u8], step: f32, limit: u8, values: &mut [f32]) {
-    let ((batches, rest), (outputs, rest_values)) =
-        (codes.as_chunks::<16>(), values.as_chunks_mut::<16>());
-    let (factor, zero) = (f32x4_splat(step), i16x8_splat(limit.into()));
-    for (batch, output) in batches.iter().zip(outputs) {
-        let bytes = must_cast(*batch);
-        let low = i16x8_sub(u16x8_extend_low_u8x16(bytes), zero);
-        let high = i16x8_sub(u16x8_extend_high_u8x16(bytes), zero);
-        let steps = [
-            i32x4_extend_low_i16x8(low),
-            i32x4_extend_high_i16x8(low),
-            i32x4_extend_low_i16x8(high),
-            i32x4_extend_high_i16x8(high),
-        ];
-        let quarters: &mut [[f32; 4]; 4] = must_cast_mut(output);
-        for (quarter, steps) in quarters.iter_mut().zip(steps) {
-            *quarter = must_cast(f32x4_mul(f32x4_convert_i32x4(steps), factor));
-        }
-    }
-    scalar::restore(rest, step, limit, rest_values);
-}
-
 pub fn pack(codes: &[u8], width: Width, packed: &mut [u8]) {
     match width {
         Width::Three => pack_as::<3>(codes, width, packed),
         Width::Five => pack_as::<5>(codes, width, packed),
         Width::Seven => pack_as::<7>(codes, width, packed),
         Width::Eight => scalar::pack(codes, width, packed),
-    }
-}
-
-pub fn unpack(packed: &[u8], width: Width, codes: &mut [u8]) {
-    match width {
-        Width::Three => unpack_as::<3>(packed, width, codes),
-        Width::Five => unpack_as::<5>(packed, width, codes),
-        Width::Seven => unpack_as::<7>(packed, width, codes),
-        Width::Eight => scalar::unpack(packed, width, codes),
     }
 }
 
@@ -111,27 +80,86 @@ fn pack_as<const BITS: u32>(codes: &[u8], width: Width, packed: &mut [u8]) {
     scalar::pack(rest, width, &mut packed[batches.len() * stride..]);
 }
 
-/// Each code gets a 16-bit lane with the two bytes that it may span, and is shifted into place.
-fn unpack_as<const BITS: u32>(packed: &[u8], width: Width, codes: &mut [u8]) {
-    let bits = BITS as usize;
-    let spans = |first: usize| -> v128 {
-        must_cast::<[u8; 16], _>(array::from_fn(|at| (first + at / 2 * bits / 8 + at % 2) as u8))
-    };
-    let (low_spans, high_spans) = (spans(0), spans(bits));
-    let to_top: [u16; 8] = array::from_fn(|lane| 1 << (16 - bits - lane * bits % 8));
-    let (batches, rest) = codes.as_chunks_mut::<16>();
-    for (number, batch) in batches.iter_mut().enumerate() {
-        let input = &packed[number * 2 * bits..];
-        let bytes = input.first_chunk().copied().unwrap_or_else(|| {
-            let mut padded = [0; 16];
-            padded[..2 * bits].copy_from_slice(&input[..2 * bits]);
-            padded
-        });
-        let [low, high] = [low_spans, high_spans].map(|spans| {
-            let lanes = u8x16_swizzle(must_cast(bytes), spans);
-            u16x8_shr(u16x8_mul(lanes, must_cast(to_top)), 16 - BITS)
-        });
-        *batch = must_cast(u8x16_narrow_i16x8(low, high));
+/// Gives how many values it filled. Each code is laid into the low bits of 2^23, as a float.
+#[inline(always)]
+fn restore_bytes(codes: &[u8], factor: v128, values: &mut [f32]) -> usize {
+    let high_bits = u16x8_splat((TWO_TO_THE_23.to_bits() >> 16) as u16);
+    let zero = f32x4_splat(TWO_TO_THE_23 + f32::from(Width::Eight.limit()));
+    let scale = |lanes| must_cast(f32x4_mul(f32x4_sub(lanes, zero), factor));
+    let (batches, _) = values.as_chunks_mut::<32>();
+    for (batch, codes) in batches.iter_mut().zip(codes.as_chunks::<32>().0) {
+        let eights: &mut [[[f32; 4]; 2]; 4] = must_cast_mut(batch);
+        for ([low, high], &codes) in eights.iter_mut().zip(codes.as_chunks().0) {
+            let wide = u16x8_extend_low_u8x16(u64x2(u64::from_le_bytes(codes), 0));
+            *low = scale(u16x8_shuffle::<0, 8, 1, 9, 2, 10, 3, 11>(wide, high_bits));
+            *high = scale(u16x8_shuffle::<4, 12, 5, 13, 6, 14, 7, 15>(wide, high_bits));
+        }
     }
-    scalar::unpack(&packed[batches.len() * 2 * bits..], width, rest);
+    32 * batches.len()
+}
+
+/// Eight codes fill a whole number of bytes. Each gets a 16-bit lane with the two bytes that it may
+/// span, and is shifted into place.
+pub struct Codes<'a> {
+    one_by_one: scalar::Codes<'a>,
+    spans: v128,
+    to_top: v128,
+    zero: v128,
+}
+
+impl<'a> Codes<'a> {
+    pub fn new(packed: &'a [u8], width: Width) -> Self {
+        let bits = width as usize;
+        let spans: [u8; 16] = array::from_fn(|at| (at / 2 * bits / 8 + at % 2) as u8);
+        let to_top: [u16; 8] = array::from_fn(|lane| 1 << (16 - bits - lane * bits % 8));
+        Self {
+            one_by_one: scalar::Codes::new(packed, width),
+            spans: must_cast(spans),
+            to_top: must_cast(to_top),
+            zero: i16x8_splat(width.limit().into()),
+        }
+    }
+
+    #[inline(always)]
+    pub fn restore(&self, first: usize, step: f32, values: &mut [f32]) {
+        let scalar::Codes { packed, width } = self.one_by_one;
+        let mut done = (first.wrapping_neg() % 8).min(values.len());
+        if done > 0 {
+            self.one_by_one.restore(first, step, &mut values[..done]);
+        }
+        let (bits, factor) = (width as usize, f32x4_splat(step));
+        let mut at = (first + done) / 8 * bits;
+        if width == Width::Eight {
+            let count = restore_bytes(&packed[at..], factor, &mut values[done..]);
+            (at, done) = (at + count, done + count);
+        }
+        while let Some(batch) = values[done..].first_chunk_mut::<32>()
+            && let Some(input) = packed.get(at..).and_then(<[u8]>::first_chunk::<32>)
+        {
+            for (number, eight) in batch.as_chunks_mut().0.iter_mut().enumerate() {
+                self.restore_eight(array::from_fn(|at| input[number * bits + at]), factor, eight);
+            }
+            (at, done) = (at + 4 * bits, done + 32);
+        }
+        while let Some(eight) = values[done..].first_chunk_mut()
+            && let Some(&input) = packed.get(at..).and_then(<[u8]>::first_chunk)
+        {
+            self.restore_eight(input, factor, eight);
+            (at, done) = (at + bits, done + 8);
+        }
+        if done < values.len() {
+            self.one_by_one.restore(first + done, step, &mut values[done..]);
+        }
+    }
+
+    #[inline(always)]
+    fn restore_eight(&self, input: [u8; 8], factor: v128, values: &mut [f32; 8]) {
+        let lanes = u8x16_swizzle(u64x2_splat(u64::from_le_bytes(input)), self.spans);
+        let codes = u16x8_shr(u16x8_mul(lanes, self.to_top), 16 - self.one_by_one.width as u32);
+        let steps = i16x8_sub(codes, self.zero);
+        let scale = |steps| must_cast(f32x4_mul(f32x4_convert_i32x4(steps), factor));
+        let [low, high]: &mut [[f32; 4]; 2] = must_cast_mut(values);
+        *low = scale(i32x4_extend_low_i16x8(steps));
+        *high = scale(i32x4_extend_high_i16x8(steps));
+    }
 }

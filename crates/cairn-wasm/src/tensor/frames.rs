@@ -126,12 +126,11 @@ pub extern "C" fn ttc_flush(handle: u32, out: u32, room: u32, written: u32) {
 #[unsafe(no_mangle)]
 pub extern "C" fn ttc_decode_segment(segment: u32, len: u32, out: u32, room: u32, written: u32) {
     answer(written, 0, || {
-        // A copy, because the host may have let the two buffers overlap.
-        let copy = |bytes: &mut [u8]| ensure_room(bytes.len()).map(|()| bytes.to_vec());
-        let bytes = buffers::with(segment, len, copy)??;
-        let segment = Segment::parse(&bytes)?;
-        buffers::with_floats(out, room, |out| segment.decode(out))??;
-        Ok(segment.value_count())
+        buffers::with_input((segment, len), out, |bytes| {
+            let segment = Segment::parse(bytes)?;
+            buffers::with_floats(out, room, |out| segment.decode(out))??;
+            Ok(segment.value_count())
+        })?
     });
 }
 
