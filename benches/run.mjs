@@ -4,6 +4,7 @@ import { spawnSync } from "node:child_process";
 import { small } from "./small.mjs";
 import { stat } from "./stat.mjs";
 import { ROOT, ROUNDS } from "./support/measure.mjs";
+import { tensor } from "./tensor.mjs";
 import { tree } from "./tree.mjs";
 import { weights } from "./weights.mjs";
 
@@ -13,7 +14,7 @@ function index() {
   if (status !== 0) throw error ?? new Error("the index benchmark failed");
 }
 
-const BENCHMARKS = { small, weights, tree, stat, index };
+const BENCHMARKS = { small, weights, tree, stat, index, tensor };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)) || !(ROUNDS >= 1)) {

@@ -99,6 +99,12 @@ for (const [name, build] of Object.entries(builds)) {
           assertFails(host, call(1n, 2n, 7, ...span), TtsError.NULL_POINTER, /null|address/);
         }
       }
+      assertFails(
+        host,
+        exports.tts_put(1n, 2n, 7, 0, 1),
+        TtsError.NULL_POINTER,
+        /^data_ptr is null/,
+      );
       assert.equal(exports.tts_get(1n, 2n, 7, buffer + 4, 512), 0);
     });
 
@@ -151,7 +157,7 @@ for (const [name, build] of Object.entries(builds)) {
       for (let size = 1 << 27; size >= 1; size >>= 1) {
         for (let address; (address = host.exports.tts_alloc(size));) hoard.push(address);
       }
-      assert.match(host.lastError, /no memory/);
+      assert.match(host.lastError, /^allocation failed/);
       assertFails(host, host.put(7, floats(16384, 2)), TtsError.ALLOC_FAILED, /no memory/);
       for (let index = 8; index < 2000; index++) {
         assert.ok([0, TtsError.ALLOC_FAILED].includes(host.put(index, VALUES)));

@@ -3,17 +3,10 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { generator } from "./conformance/data.mjs";
-import { RawTensors } from "./tensor/raw.mjs";
+import { POLICIES, RawTensors } from "./tensor/raw.mjs";
 import { floats } from "./tensor/scenario.mjs";
 
 const FLOAT_MAX = 3.4028234663852886e38;
-const NEVER = 2 ** 32 - 1;
-const POLICIES = {
-  8: { hot_min_score: 0, warm_min_score: 0 },
-  7: { hot_min_score: NEVER, warm_min_score: 0 },
-  5: { hot_min_score: NEVER, warm_min_score: 0, warm_bits: 5 },
-  3: { hot_min_score: NEVER, warm_min_score: NEVER },
-};
 
 const next = generator(7);
 const KINDS = {

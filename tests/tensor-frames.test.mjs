@@ -99,6 +99,13 @@ test("no mangled segment hangs or traps the decoder", () => {
   }
 });
 
+test("a segment decodes onto its own bytes", () => {
+  const [segment] = cairn.encode(swelling(600, 2), 5);
+  const expected = cairn.decode(segment);
+  const count = cairn.ask("ttc_decode_segment", cairn.bytes, segment.length, cairn.bytes, 1200);
+  assert.deepEqual(new Float32Array(cairn.memory.buffer, cairn.bytes, count), expected);
+});
+
 test("a short buffer loses no segment", () => {
   const frames = [
     [1, 2],

@@ -4,17 +4,22 @@ import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { CACHE, run } from "./measure.mjs";
 
-const WEIGHTS_URL = "https://huggingface.co/distilbert/distilgpt2/resolve/main/model.safetensors";
-
 export const SMALL = { count: 20_000, size: 1024, inFlight: 64 };
 
-/** 353 MB of 32-bit floats, downloaded once. */
-export async function weightsPath() {
-  const path = join(CACHE, "workloads/model.safetensors");
+/** 353 MB of 32-bit floats. */
+export const weightsPath = () => downloadOnce("distilbert/distilgpt2", "model.safetensors");
+
+/** 91 MB of 32-bit floats. */
+export const embeddingWeightsPath = () =>
+  downloadOnce("sentence-transformers/all-MiniLM-L6-v2", "minilm.safetensors");
+
+async function downloadOnce(model, name) {
+  const url = `https://huggingface.co/${model}/resolve/main/model.safetensors`;
+  const path = join(CACHE, "workloads", name);
   if (existsSync(path)) return path;
-  console.error(`downloading ${WEIGHTS_URL}`);
-  const response = await fetch(WEIGHTS_URL);
-  if (!response.ok) throw new Error(`${WEIGHTS_URL} answered ${response.status}`);
+  console.error(`downloading ${url}`);
+  const response = await fetch(url);
+  if (!response.ok) throw new Error(`${url} answered ${response.status}`);
   await mkdir(dirname(path), { recursive: true });
   await pipeline(response.body, createWriteStream(`${path}.part`));
   await rename(`${path}.part`, path);

@@ -2,7 +2,16 @@
 
 import { PlainHost, builds } from "../hosts/plain.mjs";
 
-export const EVERYTHING = 2 ** 32 - 1;
+const EVERYTHING = 2 ** 32 - 1;
+const NEVER = 2 ** 32 - 1;
+
+/** By width: a policy that sends every block to the tier which has it. */
+export const POLICIES = {
+  8: { hot_min_score: 0, warm_min_score: 0 },
+  7: { hot_min_score: NEVER, warm_min_score: 0 },
+  5: { hot_min_score: NEVER, warm_min_score: 0, warm_bits: 5 },
+  3: { hot_min_score: NEVER, warm_min_score: NEVER },
+};
 
 export class RawTensors extends PlainHost {
   constructor({ blocks = new Map(), module = builds["cairn-tensor.wasm"], policy = {} } = {}) {

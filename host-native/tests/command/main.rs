@@ -8,4 +8,5 @@ mod sandbox;
 mod signals;
 #[path = "../support/mod.rs"]
 mod support;
+mod tensors;
 mod trees;

@@ -4,3 +4,4 @@ mod directory;
 mod store;
 #[path = "../support/mod.rs"]
 mod support;
+mod tensors;
