@@ -1,6 +1,7 @@
 // Runs Cairn and its peers side by side. CAIRN_BENCH_ROUNDS changes the number of rounds.
 
 import { spawnSync } from "node:child_process";
+import { s3 } from "./s3.mjs";
 import { small } from "./small.mjs";
 import { stat } from "./stat.mjs";
 import { ROOT, ROUNDS } from "./support/measure.mjs";
@@ -14,7 +15,7 @@ function index() {
   if (status !== 0) throw error ?? new Error("the index benchmark failed");
 }
 
-const BENCHMARKS = { small, weights, tree, stat, index, tensor };
+const BENCHMARKS = { small, weights, tree, stat, s3, index, tensor };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)) || !(ROUNDS >= 1)) {

@@ -52,6 +52,7 @@ prepare_benchmarks() {
   build_all
   prepare_upstream_codec
   need restic
+  need_s3_server
   need borg borgbackup
   [ -x /usr/bin/time ] || apt_install time
   need_npm_packages benches

@@ -27,6 +27,9 @@ test_hosts() {
   build_all
   prepare_upstream_codec
   need b3sum
+  need openssl
+  need_s3_server
+  need_zfs_fuse
   [ -n "${CHROMIUM:-}" ] || need chromium
   CAIRN_BUILD_CACHE=$CACHE npm test
 }

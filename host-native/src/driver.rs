@@ -1,14 +1,22 @@
 //! Where a store's blocks live.
 
 mod directory;
+mod location;
+mod s3;
+mod zfs;
 
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
 
+pub(crate) use directory::examine as examine_directory;
 pub use directory::{Directory, TensorDirectory};
+pub(crate) use location::{Location, no_store_at};
+pub use s3::S3;
+pub(crate) use s3::examine as examine_s3;
+pub use zfs::Zfs;
+pub(crate) use zfs::examine as examine_zfs;
 
-use crate::{Error, Result};
+use crate::{Result, Snapshot};
 
 /// Storage for blocks, which never change once written. Writes arrive on several threads at once.
 ///
@@ -21,6 +29,11 @@ pub trait Driver: Send + Sync {
     /// Creates a block unless it exists, with the promises of its [`Tier`].
     fn write(&self, key: &Key, bytes: &[u8]) -> Result<Written>;
 
+    /// As `write`, for a driver that would otherwise have to copy the bytes.
+    fn write_owned(&self, key: &Key, bytes: Vec<u8>) -> Result<Written> {
+        self.write(key, &bytes)
+    }
+
     /// Deletes a block if it exists. This need not be durable.
     fn delete(&self, key: &Key) -> Result<()>;
 
@@ -30,6 +43,17 @@ pub trait Driver: Send + Sync {
     /// The local directory that holds the blocks, which a put leaves out and a get never replaces.
     fn local_path(&self) -> Option<&Path> {
         None
+    }
+
+    /// Whether calls wait on a network. If so, reads and deletes too arrive many at once.
+    fn is_remote(&self) -> bool {
+        false
+    }
+
+    /// For storage with snapshots of its own: makes them agree with those that `list` gives. Called
+    /// when the store is opened for writing, and after each change to its snapshots.
+    fn mirror_snapshots(&self, _list: &mut dyn FnMut() -> Result<Vec<Snapshot>>) -> Result<()> {
+        Ok(())
     }
 }
 
@@ -85,20 +109,4 @@ impl fmt::Display for Key {
 fn block_number(name: &str) -> Option<u64> {
     let is_digit = |byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
     u64::from_str_radix(name, 16).ok().filter(|_| name.len() == 16 && name.bytes().all(is_digit))
-}
-
-/// Chooses the driver for a location as a user writes it.
-pub(crate) fn for_location(location: &Path) -> Result<Arc<dyn Driver>> {
-    Ok(Arc::new(local_directory(location)?))
-}
-
-fn local_directory(location: &Path) -> Result<Directory> {
-    let text = location.to_string_lossy();
-    let is_url = text.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
-    if is_url || text.starts_with("zfs:") {
-        return Err(Error::invalid(format!(
-            "{text} is not supported: a store must be a local directory"
-        )));
-    }
-    Directory::open(location)
 }

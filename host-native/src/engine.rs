@@ -5,7 +5,7 @@ mod config;
 mod imports;
 pub mod instance;
 mod request;
-mod writers;
+mod workers;
 
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ pub use self::imports::span;
 pub use self::instance::engine_failed;
 use self::instance::{Instance, Span};
 pub use self::request::{Hex, Request, now};
-use self::writers::Outcome;
+use self::workers::Outcome;
 use crate::{Driver, Error, Interrupt, Progress, Result};
 
 /// The reply of a request that has nothing to say.
@@ -148,13 +148,13 @@ impl Engine {
         Ok(self.last_id)
     }
 
-    /// Runs a slice of work, or else waits for a write. `Idle` means that neither is left.
+    /// Runs a slice of work, or else waits for the driver. `Idle` means that neither is left.
     fn step(&mut self) -> Result<Step> {
-        while let Some(outcome) = self.instance.host().writers.poll() {
+        while let Some(outcome) = self.instance.host().workers.poll() {
             self.resume(outcome)?;
         }
         match self.instance.call(Verb::Step, 0)? {
-            0 => match self.instance.host().writers.wait() {
+            0 => match self.instance.host().workers.wait(&self.interrupt)? {
                 Some(outcome) => self.resume(outcome).map(|()| Step::Busy),
                 None => Ok(Step::Idle),
             },

@@ -16,6 +16,7 @@
 //! ```
 
 mod cursor;
+mod doctor;
 pub mod driver;
 mod engine;
 mod error;
@@ -24,9 +25,11 @@ mod interrupt;
 mod list;
 mod put;
 mod records;
+mod snapshots;
 mod store;
 pub mod tensor;
 
+pub use doctor::{Finding, Verdict, doctor};
 pub use driver::Driver;
 pub use error::{Error, ErrorKind, Result};
 pub use get::{Overwrite, Part, Retrieved};
@@ -34,4 +37,5 @@ pub use interrupt::Interrupt;
 pub use list::{Entries, Filter};
 pub use put::{Hash, Label, PutOptions, Skipped, Source, Stored};
 pub use records::{Damage, Entry, Kind, Progress, Repair, Stats, Verification};
+pub use snapshots::Snapshot;
 pub use store::{Access, Store};

@@ -8,10 +8,11 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
+use crate::driver::{Location, no_store_at};
 use crate::engine::{Done, Engine, Hex, Request};
 use crate::{
     Driver, Entries, Entry, Error, ErrorKind, Filter, Interrupt, Overwrite, Part, Progress,
-    PutOptions, Repair, Result, Retrieved, Source, Stats, Stored, Verification, driver, get, put,
+    PutOptions, Repair, Result, Retrieved, Source, Stats, Stored, Verification, get, put,
 };
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -34,13 +35,13 @@ pub struct Store {
 }
 
 impl Store {
+    /// Opens a directory, `zfs:POOL/DATASET` or `s3://BUCKET/PREFIX`.
     pub fn open(location: impl AsRef<Path>, access: Access) -> Result<Self> {
         let location = location.as_ref();
-        Self::with_driver(driver::for_location(location)?, access).map_err(|error| {
-            if error.kind() != ErrorKind::NotFound {
-                return error;
-            }
-            Error::new(error.kind(), format!("there is no store at {}", location.display()))
+        let driver = Location::parse(location)?.open(access)?;
+        Self::with_driver(driver, access).map_err(|error| match error.kind() {
+            ErrorKind::NotFound => no_store_at(location.display()),
+            _ => error,
         })
     }
 

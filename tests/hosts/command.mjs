@@ -6,16 +6,18 @@ export const CAIRN = fileURLToPath(new URL("../../target/release/cairn", import.
 
 const CODE_OF_EXIT = { 2: "INVALID_INPUT", 3: "NOT_FOUND", 4: "CORRUPT" };
 
-/** The `cairn` command, behind the methods of a `Store`. */
+/** The `cairn` command, behind the methods of a `Store`. `launch` starts it with its arguments. */
 export class CommandStore {
-  #directory;
+  #location;
+  #launch;
 
-  constructor(directory) {
-    this.#directory = directory;
+  constructor(location, launch = (args, input) => start(CAIRN, args, input)) {
+    this.#location = location;
+    this.#launch = launch;
   }
 
   start(args, input) {
-    return start(CAIRN, ["--store", this.#directory, ...args], input);
+    return this.#launch([`--store=${this.#location}`, ...args], input);
   }
 
   put(bytes, options) {
@@ -63,6 +65,19 @@ export class CommandStore {
 
   repair() {
     return this.#report(["repair"]);
+  }
+
+  /** Gives each check's findings as `verdict: message`. It must exit 1 exactly if one failed. */
+  async doctor() {
+    const outcome = await this.start(["--json", "doctor"]).finished;
+    const { findings } = JSON.parse(outcome.stdout.toString() || "{}");
+    const expected = findings?.some(({ verdict }) => verdict === "failed") ? 1 : 0;
+    if (!findings || outcome.code !== expected) throw errorOf(outcome);
+    const checks = {};
+    for (const { check, verdict, message } of findings) {
+      checks[check] = `${checks[check] ?? ""}${verdict}: ${message}\n`;
+    }
+    return checks;
   }
 
   async close() {}

@@ -7,8 +7,8 @@ import { fileURLToPath } from "node:url";
 export const KEEP_OPEN = Symbol("keep standard input open");
 
 /** Starts a process. `finished` gives its exit code or signal, and all that it printed. */
-export function start(program, args, input) {
-  const child = spawn(program, args);
+export function start(program, args, input, env) {
+  const child = spawn(program, args, { env });
   const [stdout, stderr] = [[], []];
   child.stdout.on("data", (chunk) => stdout.push(chunk));
   child.stderr.on("data", (chunk) => stderr.push(chunk));

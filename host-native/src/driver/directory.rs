@@ -1,5 +1,6 @@
 //! The driver that keeps each block as the file `STORE/folder/number`.
 
+mod doctor;
 mod folders;
 mod layout;
 mod open_files;
@@ -12,6 +13,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Once};
 
+pub(crate) use self::doctor::examine;
 use self::folders::Folders;
 use self::open_files::OpenFiles;
 pub use self::tensors::TensorDirectory;

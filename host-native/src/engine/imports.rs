@@ -5,7 +5,7 @@ use std::sync::Arc;
 use wasmtime::{Caller, Linker, Memory, format_err};
 
 use super::abi;
-use super::writers::{Job, Outcome, Writers};
+use super::workers::{Answer, Job, Outcome, Task, Workers};
 use crate::Error;
 use crate::driver::{Driver, Key, Written};
 
@@ -15,8 +15,8 @@ const RANGE_SUFFIX: u32 = 9;
 /// The host's side of one instance.
 pub struct Host {
     driver: Arc<dyn Driver>,
-    pub writers: Writers,
-    /// The finished write whose import the engine is about to repeat.
+    pub workers: Workers,
+    /// The finished job whose import the engine is about to repeat.
     pub resumed: Option<Outcome>,
     /// A code carries no text, so the text waits here for the request that fails.
     pub last_failure: Option<Error>,
@@ -24,12 +24,16 @@ pub struct Host {
 
 impl Host {
     pub fn new(driver: Arc<dyn Driver>) -> Self {
-        let writers = Writers::new(Arc::clone(&driver));
-        Self { driver, writers, resumed: None, last_failure: None }
+        let workers = Workers::new(Arc::clone(&driver));
+        Self { driver, workers, resumed: None, last_failure: None }
     }
 
-    fn read(&mut self, key: &Key, offset: u64, buffer: &mut [u8]) -> i32 {
-        match self.driver.read(key, offset, buffer) {
+    fn read(&mut self, ticket: u32, key: Key, offset: u64, buffer: &mut [u8]) -> i32 {
+        if self.driver.is_remote() {
+            let len = buffer.len();
+            return self.defer(ticket, key, buffer, || Task::Read { offset, len });
+        }
+        match self.driver.read(&key, offset, buffer) {
             Ok(Some(count)) => count as i32,
             Ok(None) => abi::NOT_FOUND,
             Err(error) => self.fail(error),
@@ -37,21 +41,31 @@ impl Host {
     }
 
     fn write(&mut self, ticket: u32, key: Key, bytes: &[u8]) -> i32 {
-        let code = match self.resumed.take_if(|outcome| outcome.ticket == ticket) {
-            Some(outcome) => outcome.result.map(|written| match written {
-                Written::Created => abi::OK,
-                Written::AlreadyExists => abi::EXISTS,
-            }),
-            None => {
-                let job = Job { ticket, key, bytes: bytes.to_vec() };
-                self.writers.submit(job).map(|()| abi::PENDING)
-            }
-        };
-        code.unwrap_or_else(|error| self.fail(error))
+        self.defer(ticket, key, &mut [], || Task::Write(bytes.to_vec()))
     }
 
-    fn delete(&mut self, key: &Key) -> i32 {
-        self.driver.delete(key).map_or_else(|error| self.fail(error), |()| abi::OK)
+    fn delete(&mut self, ticket: u32, key: Key) -> i32 {
+        if self.driver.is_remote() {
+            return self.defer(ticket, key, &mut [], || Task::Delete);
+        }
+        self.driver.delete(&key).map_or_else(|error| self.fail(error), |()| abi::OK)
+    }
+
+    /// Gives an import's task to a worker or, when the engine repeats the import, its result.
+    fn defer(&mut self, ticket: u32, key: Key, dst: &mut [u8], task: impl Fn() -> Task) -> i32 {
+        let code = match self.resumed.take_if(|outcome| outcome.ticket == ticket) {
+            None => self.workers.submit(Job { ticket, key, task: task() }).map(|()| abi::PENDING),
+            Some(outcome) => outcome.result.map(|answer| match answer {
+                Answer::Read(Some(bytes)) => {
+                    dst[..bytes.len()].copy_from_slice(&bytes);
+                    bytes.len() as i32
+                }
+                Answer::Read(None) => abi::NOT_FOUND,
+                Answer::Written(Written::AlreadyExists) => abi::EXISTS,
+                Answer::Written(Written::Created) | Answer::Deleted => abi::OK,
+            }),
+        };
+        code.unwrap_or_else(|error| self.fail(error))
     }
 
     fn fail(&mut self, error: Error) -> i32 {
@@ -67,8 +81,9 @@ pub fn define(linker: &mut Linker<Host>, memory: Memory) -> wasmtime::Result<()>
             let (memory, host) = memory.data_and_store_mut(&mut caller);
             let name_len = key_len.saturating_sub(RANGE_SUFFIX);
             let offset = span(memory, key, key_len)?.last_chunk().copied().unwrap_or_default();
+            let ticket = key;
             let key = key_at(memory, tier, key, name_len)?;
-            Ok(host.read(&key, u64::from_le_bytes(offset), span(memory, dst, len)?))
+            Ok(host.read(ticket, key, u64::from_le_bytes(offset), span(memory, dst, len)?))
         },
     )?;
     linker.func_wrap(
@@ -86,7 +101,7 @@ pub fn define(linker: &mut Linker<Host>, memory: Memory) -> wasmtime::Result<()>
         "delete_block",
         move |mut caller: Caller<Host>, tier: u32, key: u32, key_len: u32| {
             let (memory, host) = memory.data_and_store_mut(&mut caller);
-            Ok(host.delete(&key_at(memory, tier, key, key_len)?))
+            Ok(host.delete(key, key_at(memory, tier, key, key_len)?))
         },
     )?;
     Ok(())

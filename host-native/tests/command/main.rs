@@ -1,6 +1,7 @@
 //! The `cairn` command, run as a user would run it. Needs Linux with user namespaces, and strace.
 
 mod basics;
+mod doctor;
 mod durability;
 mod hardship;
 mod output;

@@ -19,7 +19,7 @@ Examples:
 
 Exit codes: 0 done, 1 failed, 2 wrong usage or invalid input, 3 not found, 4 damaged")]
 pub struct Args {
-    /// The store's directory [default: $CAIRN_STORE, or ./.cairn]
+    /// A directory, zfs:POOL/DATASET or s3://BUCKET/PREFIX [default: $CAIRN_STORE, or ./.cairn]
     #[arg(long, global = true, value_name = "LOCATION", display_order = 100)]
     store: Option<PathBuf>,
 
@@ -107,6 +107,14 @@ Examples:
 Examples:
   cairn verify || cairn repair")]
     Repair,
+
+    /// Check that the location can hold a store, and say what to change
+    #[command(after_help = "\
+Examples:
+  cairn doctor
+  cairn --store zfs:tank/models doctor
+  cairn --store s3://backups/models doctor")]
+    Doctor,
 
     /// Keep model weights in less space, at a loss of precision
     #[command(subcommand)]

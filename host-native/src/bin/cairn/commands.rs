@@ -23,6 +23,7 @@ pub fn run(args: Args, console: &mut Console, signals: &Signals) -> Result<()> {
         Command::Verify { id } => run.verify(id.as_deref()),
         Command::Stats => run.stats(),
         Command::Repair => run.repair(),
+        Command::Doctor => crate::doctor::run(&run.location, run.console),
         Command::Tensor(command) => command.run(&run.location, run.console, signals),
     }
 }

@@ -15,8 +15,8 @@ pub const TENSORS: &str = "tensors";
 
 const LOG_FOLDERS: [&str; 3] = [ROOTS, "checkpoints", "commits"];
 const OTHER_FOLDERS: [&str; 5] = ["index", "catalog", "data", TENSORS, SCRATCH];
-/// A freshly formatted volume holds this and nothing else.
-const LOST_AND_FOUND: &str = "lost+found";
+/// A new volume or ZFS dataset may show these and nothing else.
+const VOLUME_FOLDERS: [&str; 2] = ["lost+found", ".zfs"];
 
 #[derive(Clone, Copy, Eq, PartialEq)]
 pub enum State {
@@ -32,7 +32,7 @@ pub fn recognise(root: &Path) -> Result<State> {
     // Listed first: a process that is creating the store makes `roots` before whatever is seen
     // here, so the looks below cannot miss it.
     let mut entries = names_in(root).or_cannot("open", root)?;
-    entries.retain(|name| name != LOST_AND_FOUND);
+    entries.retain(|name| !VOLUME_FOLDERS.iter().any(|it| name == it));
 
     let mut has_foreign_roots = false;
     for folder in LOG_FOLDERS {

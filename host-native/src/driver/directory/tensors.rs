@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::layout::{SCRATCH, TENSORS};
 use super::{Directory, read_until_full, temporary};
-use crate::driver::local_directory;
+use crate::driver::Location;
 use crate::error::FileContext;
 use crate::tensor::{BlockKey, TensorDriver, Tier};
 use crate::{Access, Error, ErrorKind, Result};
@@ -22,7 +22,10 @@ pub struct TensorDirectory {
 impl TensorDirectory {
     /// Waits while another `TensorDirectory` that may write, in any process, has the location.
     pub fn open(location: impl AsRef<Path>, access: Access) -> Result<Self> {
-        let store = local_directory(location.as_ref())?;
+        let Location::Directory(path) = Location::parse(location.as_ref())? else {
+            return Err(Error::invalid("tensors are not supported there: give a local directory"));
+        };
+        let store = Directory::open(path)?;
         if access != Access::Create && !store.root.exists() {
             let message = format!("there is no store at {}", location.as_ref().display());
             return Err(Error::new(ErrorKind::NotFound, message));

@@ -1,0 +1,90 @@
+//! Tries on a file system each step of a commit.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+use std::time::Instant;
+
+use indicatif::HumanBytes;
+use rustix::fs::statvfs;
+
+use super::layout::SCRATCH;
+use super::{Directory, temporary};
+use crate::doctor::{Findings, Verdict, probe_name};
+use crate::driver::Written;
+use crate::error::FileContext;
+use crate::{Error, ErrorKind, Result};
+
+const LITTLE_SPACE: u64 = 256 << 20;
+const FEW_FILES: u64 = 1000;
+
+/// Returns whether the directory can be read.
+pub(crate) fn examine(path: &Path, findings: &mut Findings) -> bool {
+    let root = match Directory::open(path) {
+        Ok(directory) => directory.root,
+        Err(error) => {
+            findings.note("location", Verdict::Failed, format!("{error}: choose another"));
+            return false;
+        }
+    };
+    findings.note("location", Verdict::Ok, format!("the directory {}", root.display()));
+
+    // A store that does not exist yet will be on the file system of its nearest ancestor.
+    let scratch = root.join(SCRATCH);
+    let folder = scratch.ancestors().find(|folder| folder.exists()).unwrap_or(&root);
+    if findings.add("sync", check_sync(folder)) {
+        findings.add("create-only", check_create_only(folder));
+    }
+    examine_space(folder, findings);
+    true
+}
+
+fn check_sync(folder: &Path) -> Result<String> {
+    let start = Instant::now();
+    let synced =
+        temporary::write(folder, b"probe").and_then(|_file| File::open(folder)?.sync_all());
+    synced.map_err(|cause| {
+        let advice = match cause.kind() {
+            io::ErrorKind::PermissionDenied => "change its owner or mode",
+            io::ErrorKind::ReadOnlyFilesystem => "mount it for writing",
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "free some space",
+            _ => "use another file system",
+        };
+        let message = format!("cannot write and sync in {}: {cause}; {advice}", folder.display());
+        Error::new(ErrorKind::Io, message)
+    })?;
+    Ok(format!("a file and its folder took {:.1} ms", start.elapsed().as_secs_f64() * 1000.0))
+}
+
+fn check_create_only(folder: &Path) -> Result<&'static str> {
+    let probe = folder.join(probe_name());
+    let create = || temporary::move_unless_taken(temporary::write(folder, b"probe")?, &probe);
+    let outcomes = create().and_then(|first| Ok([first, create()?]));
+    let _ = std::fs::remove_file(&probe);
+    if outcomes.or_cannot("create a file in", folder)? == [Written::Created, Written::AlreadyExists]
+    {
+        return Ok("a second file of one name is refused");
+    }
+    Err(Error::new(ErrorKind::Io, "a file was overwritten: use another file system"))
+}
+
+fn examine_space(folder: &Path, findings: &mut Findings) {
+    let (verdict, message) = match statvfs(folder) {
+        Err(cause) => (Verdict::Warning, format!("cannot be measured: {cause}")),
+        Ok(volume) => {
+            let free = volume.f_bavail.saturating_mul(volume.f_frsize);
+            // A file system with no fixed number of files reports none.
+            if volume.f_files > 0 && volume.f_favail < FEW_FILES {
+                (Verdict::Warning, format!("room for only {} files: remove some", volume.f_favail))
+            } else if free < LITTLE_SPACE {
+                (
+                    Verdict::Warning,
+                    format!("only {}: free some, or run `cairn gc`", HumanBytes(free)),
+                )
+            } else {
+                (Verdict::Ok, HumanBytes(free).to_string())
+            }
+        }
+    };
+    findings.note("free space", verdict, message);
+}
