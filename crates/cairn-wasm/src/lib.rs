@@ -11,6 +11,8 @@ mod policy;
 mod tensor;
 
 #[cfg(feature = "store")]
+mod chunks;
+#[cfg(feature = "store")]
 mod download;
 #[cfg(feature = "store")]
 mod exclude;

@@ -14,6 +14,7 @@ pub enum Request {
     Next { reader: u32 },
     Release { reader: u32 },
     Stat { id: String },
+    Chunks { id: String, offset: Option<u64> },
     List(List),
     Delete { ids: Vec<String> },
     Stats {},
@@ -58,6 +59,7 @@ pub struct Begin {
     pub hash: Option<String>,
     pub tree: Option<bool>,
     pub exclude: Option<Vec<String>>,
+    pub expect: Option<String>,
 }
 
 #[derive(Default, Deserialize)]

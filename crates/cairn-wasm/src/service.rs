@@ -1,5 +1,6 @@
 //! Carries out requests on the instance's store.
 
+use crate::chunks;
 use crate::code::{Failure, INVALID_HANDLE, INVALID_INPUT, Result};
 use crate::download::{Download, Item};
 use crate::exclude::Exclusions;
@@ -70,6 +71,9 @@ impl Service {
                 task(
                     async move { Ok(Reply::new(&EntryFields::from(self.store()?.stat(&id).await?))) },
                 )
+            }
+            Request::Chunks { id, offset } => {
+                task(async move { chunks::page(self.store()?, &id, offset.unwrap_or(0)).await })
             }
             Request::List(list) => task(self.list(list)),
             Request::Delete { ids } => task(async move {
@@ -253,10 +257,13 @@ impl Service {
     async fn begin(self: Rc<Self>, begin: Begin) -> Result<Reply> {
         let exclusions = Exclusions::new(begin.exclude.unwrap_or_default())?;
         let kind = if begin.tree == Some(true) { Kind::Tree } else { Kind::File };
-        let upload = self
+        let mut upload = self
             .store()?
             .upload(kind, request::label(begin.label), request::hash(begin.hash)?)
             .await?;
+        if let Some(reference) = begin.expect {
+            upload.expect(reference.parse()?);
+        }
         Ok(Reply::new(&json!({ "upload": self.uploads.add(Box::new((upload, exclusions))) })))
     }
 

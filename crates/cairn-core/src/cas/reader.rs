@@ -75,6 +75,20 @@ impl Reader {
         Ok(all)
     }
 
+    /// Instead of the next piece, the chunks that it is made of. None of them is read.
+    pub async fn next_chunks(&mut self) -> Result<Vec<Link>> {
+        if self.range.is_empty() {
+            return Ok(Vec::new());
+        }
+        if is_bare_chunk(self.reference.hash, self.len) {
+            self.range.start = self.range.end;
+            return Ok(alloc::vec![Link { digest: self.reference.digest, len: self.len }]);
+        }
+        let links = self.next_links().await.inspect_err(|_| self.rewind())?;
+        self.range.start = self.planned.min(self.range.end);
+        Ok(links)
+    }
+
     fn rewind(&mut self) {
         self.path.clear();
         (self.planned, self.ahead) = (0, None);
@@ -103,6 +117,15 @@ impl Reader {
     }
 
     async fn plan(&mut self) -> Result<Piece> {
+        let links = self.next_links().await?;
+        let start = self.planned - links.iter().map(|link| link.len).sum::<u64>();
+        let chunks: Vec<_> =
+            links.iter().map(|link| (ObjectKey::chunk(link.digest), Some(link.len))).collect();
+        let fetch = Fetch::start(&self.ledger, &self.ledger.state(), &chunks).await.ok();
+        Ok(Piece { start, chunks, fetch })
+    }
+
+    async fn next_links(&mut self) -> Result<Vec<Link>> {
         if self.path.is_empty() {
             let head =
                 read_objects(&self.ledger, &[(ObjectKey::head(self.reference), None)]).await?;
@@ -119,7 +142,7 @@ impl Reader {
                     self.planned += link.len
                 }
                 Some(link) if level == 0 => {
-                    chunks.push((ObjectKey::chunk(link.digest), Some(link.len)));
+                    chunks.push(link);
                     self.planned += link.len;
                     bytes += link.len;
                 }
@@ -130,8 +153,7 @@ impl Reader {
                 }
             }
         }
-        let fetch = Fetch::start(&self.ledger, &self.ledger.state(), &chunks).await.ok();
-        Ok(Piece { start: self.planned - bytes, chunks, fetch })
+        Ok(chunks)
     }
 
     fn descend(&mut self, node: Option<&[u8]>, level: Option<u8>, len: u64) -> Result<()> {

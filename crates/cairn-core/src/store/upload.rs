@@ -5,7 +5,7 @@ use crate::cas::{ArtifactWriter, Checker, Packer};
 use crate::catalog::Put;
 use crate::error::error;
 use crate::log::{Ledger, Request};
-use crate::{Artifact, ErrorKind, HashId, Kind, Label, Result};
+use crate::{Artifact, ErrorKind, HashId, Kind, Label, Ref, Result};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -23,6 +23,7 @@ pub struct Stored {
 pub struct Upload {
     ledger: Rc<Ledger>,
     label: Label,
+    expected: Option<Ref>,
     /// The log position before the first look at the index.
     since: u64,
     packer: Packer,
@@ -40,10 +41,16 @@ impl Upload {
             packer: Packer::new(ledger.clone()),
             ledger,
             label,
+            expected: None,
             file: ArtifactWriter::new(hash),
             directories: (kind == Kind::Tree).then(Default::default).into_iter().collect(),
             is_broken: false,
         }
+    }
+
+    /// Makes [`Self::commit`] fail, and name nothing, unless the artifact has this ref.
+    pub fn expect(&mut self, reference: Ref) {
+        self.expected = Some(reference);
     }
 
     /// Adds to the current file.
@@ -109,6 +116,10 @@ impl Upload {
                     ));
                 }
             };
+            let found = artifact.reference;
+            if let Some(expected) = upload.expected.filter(|&expected| expected != found) {
+                return Err(error!(Corrupt, "the bytes hash to {found}, not to {expected}"));
+            }
             upload.name(artifact, now).await?;
             Ok(Stored { artifact, stored: upload.packer.stored })
         })
