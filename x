@@ -8,6 +8,7 @@ export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$CACHE/native}
 
 source "$ROOT/scripts/tools.sh"
 source "$ROOT/scripts/build.sh"
+source "$ROOT/scripts/browser.sh"
 source "$ROOT/scripts/test.sh"
 source "$ROOT/scripts/fuzz.sh"
 
@@ -19,6 +20,7 @@ Usage: ./x COMMAND
   build [PART]   build everything, or one of: wasm, command, package
   test [PART]    run every check, or one of: lint, rust, hosts, simulation
   bench [NAME]   run Cairn and its peers side by side
+  demo [PORT]    serve the demo page on this machine
   fuzz TARGET    run one of the fuzzers in fuzz/fuzz_targets
 TEXT
 }
@@ -47,6 +49,11 @@ case $action in
     set_up prepare_benchmarks
     cd "$ROOT"
     CAIRN_BUILD_CACHE=$CACHE exec node benches/run.mjs "$@"
+    ;;
+  demo)
+    set_up build_package
+    cd "$ROOT"
+    serve_demo "${1:-8080}"
     ;;
   fuzz)
     [ $# -gt 0 ] || { usage >&2; exit 2; }

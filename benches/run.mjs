@@ -2,6 +2,7 @@
 
 import { spawnSync } from "node:child_process";
 import { s3 } from "./s3.mjs";
+import { browser } from "./browser.mjs";
 import { small } from "./small.mjs";
 import { stat } from "./stat.mjs";
 import { ROOT, ROUNDS } from "./support/measure.mjs";
@@ -15,7 +16,7 @@ function index() {
   if (status !== 0) throw error ?? new Error("the index benchmark failed");
 }
 
-const BENCHMARKS = { small, weights, tree, stat, s3, index, tensor };
+const BENCHMARKS = { small, weights, tree, stat, s3, index, tensor, browser };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)) || !(ROUNDS >= 1)) {

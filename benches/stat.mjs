@@ -11,7 +11,7 @@ const LOOKUPS = 5 * measure.ROUNDS;
 export function stat() {
   return measure.withScratch(async (directory) => {
     const samples = [];
-    const filling = await measure.timeInNode(() => fill(directory, samples));
+    const filling = await measure.timeWithStalls(() => fill(directory, samples));
     await measure.run("sync");
     const byRef = measure.median(samples.map(({ ref }) => timeStat(directory, ref, ref)));
     const byName = measure.median(samples.map(({ name, ref }) => timeStat(directory, name, ref)));

@@ -1,8 +1,8 @@
 import { checkOpenOptions } from "../ts/arguments.js";
 import { type Driver, isDriver } from "../ts/driver.js";
 import { invalidInput } from "../ts/errors.js";
-import { LocalEngine } from "../ts/local-engine.js";
 import { MemoryDriver } from "../ts/memory-driver.js";
+import { openEngine } from "../ts/open-engine.js";
 import type { OpenOptions } from "../ts/types.js";
 import { DirectoryDriver } from "./directory-driver.js";
 import { loadModule } from "./module.js";
@@ -23,7 +23,7 @@ export async function open(
 ): Promise<NodeStore> {
   const checked = checkOpenOptions(options);
   const driver = await driverFor(location, checked);
-  const engine = await LocalEngine.open(await loadModule(), driver, checked);
+  const engine = await openEngine(await loadModule(), driver, checked);
   return new NodeStore(engine, driver instanceof DirectoryDriver ? driver.directory : undefined);
 }
 

@@ -39,6 +39,7 @@ build_command() {
 
 build_package() {
   build_wasm
+  build_indexeddb_driver
   need_npm_packages .
   npm run --silent build
 }
@@ -51,6 +52,7 @@ build_all() {
 prepare_benchmarks() {
   build_all
   prepare_upstream_codec
+  need_chromium
   need restic
   need_s3_server
   need borg borgbackup

@@ -9,6 +9,7 @@ test_lint() {
     cargo fmt --check --manifest-path $apart/Cargo.toml
     cargo clippy --manifest-path $apart/Cargo.toml --all-targets -- -D warnings
   done
+  wasm_cargo clippy -p cairn-indexeddb --all-targets -- -D warnings
   wasm_cargo clippy -p cairn-wasm -p cairn-tensor-wasm -- -D warnings
   # This target has no `std`, so a dependency that wants it cannot slip in.
   cross_cargo wasm32v1-none core,alloc check -p cairn-core -p cairn-tensor
@@ -30,7 +31,8 @@ test_hosts() {
   need openssl
   need_s3_server
   need_zfs_fuse
-  [ -n "${CHROMIUM:-}" ] || need chromium
+  need_runtimes
+  test_indexeddb
   CAIRN_BUILD_CACHE=$CACHE npm test
 }
 

@@ -69,11 +69,11 @@ has_debian_rust() {
     [ -d "$(/usr/bin/rustc --print sysroot)/lib/rustlib/src/rust/library" ]
 }
 
-# cross_cargo TARGET STD_CRATES SUBCOMMAND ARGS: cargo for a WebAssembly target. Where the target
-# is not installed, Debian's Rust builds STD_CRATES from source, which needs no toolchain download.
-cross_cargo() {
-  local target=$1 std_crates=$2 subcommand=$3
-  shift 3
+# cross TARGET STD_CRATES COMMAND ARGS: runs a build for a WebAssembly target. Where the target is
+# not installed, Debian's Rust builds STD_CRATES from source, which needs no toolchain download.
+cross() {
+  local target=$1 std_crates=$2
+  shift 2
   need_rust
   need_clang
   local settings=(
@@ -94,8 +94,11 @@ cross_cargo() {
       rustup target add "$target" >&2 || die "Rust lacks $target. Run: rustup target add $target"
     fi
   fi
-  env "${settings[@]}" cargo "$subcommand" --target "$target" "$@"
+  env "${settings[@]}" "$@"
 }
+
+# cross_cargo TARGET STD_CRATES SUBCOMMAND ARGS
+cross_cargo() { cross "$1" "$2" cargo "$3" --target "$1" "${@:4}"; }
 
 wasm_cargo() { cross_cargo wasm32-unknown-unknown std,panic_abort "$@"; }
 

@@ -1,3 +1,4 @@
+import { invalidInput } from "./errors.js";
 import { type Extras, type Operation, PIECE_BYTES } from "./protocol.js";
 import { Queue } from "./queue.js";
 
@@ -28,6 +29,13 @@ export interface Call {
 
 export function likelyBytes(operation: Operation, data: Extras<Operation>["data"]): number {
   return data?.length ?? LIKELY_BYTES[operation] ?? 0;
+}
+
+/** Why a call that has waited its turn must not start after all. */
+export function refusalOf({ extras, bytes }: Call): { reason: unknown } | undefined {
+  if (extras.signal?.aborted) return extras.signal;
+  if (!extras.data || extras.data.length === bytes) return undefined;
+  return { reason: invalidInput("the source was detached or resized during the call") };
 }
 
 /** Bounds the requests inside the module, whose memory never shrinks, and queues the rest. */

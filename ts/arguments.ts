@@ -95,7 +95,7 @@ function checkObject(value: unknown, what: string): object {
   return value;
 }
 
-function checkCount(value: unknown, what: string): number {
+export function checkCount(value: unknown, what: string): number {
   if (typeof value !== "number" || !Number.isSafeInteger(value) || value < 0) {
     throw invalidInput(`${what} must be a whole number, 0 or more`);
   }

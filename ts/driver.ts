@@ -51,6 +51,9 @@ export interface Driver {
    */
   findDead?(owners: readonly string[]): Answer<string[]>;
 
+  /** Runs `work` with room that is otherwise held back, so that a full store can still delete. */
+  withReserve?<T>(work: () => Promise<T>): Promise<T>;
+
   /** Called once by each store that closes, when none of its calls is in flight. */
   close?(): Answer<void>;
 }

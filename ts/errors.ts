@@ -23,6 +23,10 @@ export function invalidInput(message: string): CairnError {
   return new CairnError("INVALID_INPUT", message);
 }
 
+export function hasCode(error: unknown, code: ErrorCode): error is CairnError {
+  return error instanceof CairnError && error.code === code;
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,9 +1,9 @@
 import { Status, Step } from "./abi.js";
-import { Admission, type Call, likelyBytes } from "./admission.js";
+import { Admission, type Call, likelyBytes, refusalOf } from "./admission.js";
 import { checkOpenOptions } from "./arguments.js";
 import { DriverBridge } from "./driver-bridge.js";
 import type { Driver } from "./driver.js";
-import { CairnError, invalidInput, messageOf } from "./errors.js";
+import { CairnError, messageOf } from "./errors.js";
 import { nextTurn, timeInTurn, turnIsOver } from "./event-loop.js";
 import { Instance, type RawReply } from "./instance.js";
 import { ModuleMemory } from "./module-memory.js";
@@ -134,13 +134,12 @@ export class LocalEngine implements Engine {
   }
 
   #start(instance: Instance, call: Call): void {
-    const { operation, fields, extras, bytes } = call;
+    const { operation, fields, extras } = call;
     const id = (this.#lastId = (this.#lastId % MAX_ID) + 1);
     this.#running.set(id, call);
-    if (extras.signal?.aborted) {
-      this.#finish(id)?.reject(extras.signal.reason);
-    } else if (extras.data && extras.data.length !== bytes) {
-      this.#finish(id)?.reject(invalidInput("the source was detached or resized during the call"));
+    const refusal = refusalOf(call);
+    if (refusal) {
+      this.#finish(id)?.reject(refusal.reason);
     } else {
       if (operation === "verify" || operation === "repair") this.#beginScan(id, call);
       instance.start(id, `{"${operation}":${JSON.stringify(fields)}}`, extras.data);

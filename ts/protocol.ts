@@ -1,6 +1,7 @@
 // The requests and replies of docs/abi.md, and the interface that carries them.
 
 import type {
+  ChunkEntry,
   Entry,
   Hash,
   Label,
@@ -60,13 +61,17 @@ interface Operations {
   put: [Labelled & { now: number }, PutResult];
   get: [Selection, Opened];
   stat: [{ id: string }, Entry];
+  chunks: [
+    { id: string; offset: number },
+    { ref: string; chunks: Omit<ChunkEntry, "offset">[]; next: number | null },
+  ];
   list: [Filter & { after?: string }, Page];
   delete: [{ ids: string[] }, { removed: number }];
   stats: [Nothing, Stats];
   verify: [{ id?: string }, VerifyReport];
   repair: [Nothing, RepairReport];
 
-  begin: [Labelled & { tree?: boolean; exclude?: string[] }, { upload: number }];
+  begin: [Labelled & { tree?: boolean; exclude?: string[]; expect?: string }, { upload: number }];
   write: [{ upload: number }, Nothing];
   commit: [{ upload: number; now: number }, PutResult];
   abort: [{ upload: number }, Nothing];

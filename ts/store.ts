@@ -10,11 +10,14 @@ import {
 import { downloadStream, failedStream } from "./download-stream.js";
 import { WholeRead } from "./download.js";
 import { CairnError } from "./errors.js";
+import { fetchThrough } from "./fetch/index.js";
 import type { Engine, Fields, Page, Reply } from "./protocol.js";
 import { unlessAborted, withEither } from "./signals.js";
 import { chunksOf, smallDataOf } from "./sources.js";
 import type {
+  ChunkEntry,
   Entry,
+  FetchOptions,
   GetOptions,
   ListOptions,
   LongCallOptions,
@@ -72,6 +75,31 @@ export class Store {
       return downloadStream(this.#engine, selection, checked, this.#closing.signal);
     } catch (error) {
       return failedStream(error);
+    }
+  }
+
+  /** Answers from the store, after a download if need be. One that was cut off is resumed. */
+  fetch(url: string | URL, options?: FetchOptions): Promise<Response> {
+    return this.call((engine) => {
+      const checked = checkOptions(options);
+      return withEither(checked.signal, this.#closing.signal, (signal) =>
+        fetchThrough(this, engine, url, { ...checked, signal }),
+      );
+    });
+  }
+
+  /** Gives the chunks of a file in order, without reading them. */
+  async *chunks(id: string): AsyncGenerator<ChunkEntry, void, undefined> {
+    const fields = { id: checkText(id, "id"), offset: 0 };
+    for (let hasMore = true; hasMore;) {
+      const page = await this.call((engine) => engine.request("chunks", fields));
+      for (const { digest, size } of page.chunks) {
+        yield { digest, offset: fields.offset, size };
+        fields.offset += size;
+      }
+      // The name may be given to another file meanwhile.
+      fields.id = page.ref;
+      hasMore = page.next !== null;
     }
   }
 

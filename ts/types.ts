@@ -68,6 +68,24 @@ export interface GetOptions extends LongCallOptions {
   length?: number;
 }
 
+export interface FetchOptions extends Label, LongCallOptions {
+  /** What the file must hash to: a ref, or `sha256-BASE64` as in HTML. */
+  integrity?: string;
+  /** Downloads the file even if the store has it. */
+  refresh?: boolean;
+  /** How many milliseconds the server may stay silent before it is asked again. */
+  timeout?: number;
+  headers?: HeadersInit;
+  credentials?: RequestCredentials;
+}
+
+/** A piece of a file. Pieces with the same digest are stored once. */
+export interface ChunkEntry {
+  digest: string;
+  offset: number;
+  size: number;
+}
+
 export interface ListOptions {
   prefix?: string;
   tag?: string;

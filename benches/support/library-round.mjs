@@ -7,7 +7,7 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import cacache from "cacache";
 import { open } from "../../dist/host-node/index.js";
-import { diskUsage, inFlight, run, timeInNode } from "./measure.mjs";
+import { diskUsage, inFlight, run, timeWithStalls } from "./measure.mjs";
 import { SMALL, treePath, weightsPath } from "./workloads.mjs";
 
 const [library, workload, scratch] = process.argv.slice(2);
@@ -47,7 +47,7 @@ function valuesWorkload(values) {
 
 async function timePhase(phase) {
   const store = await LIBRARIES[library]();
-  return timeInNode(async () => {
+  return timeWithStalls(async () => {
     await phase(store);
     await store.close();
   });

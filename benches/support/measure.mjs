@@ -2,9 +2,10 @@ import { execFile } from "node:child_process";
 import { mkdir, mkdtemp, rm } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
+
+export * from "./timing.mjs";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CAIRN = join(ROOT, "target/release/cairn");
@@ -55,30 +56,6 @@ export async function contest(contestants) {
   );
 }
 
-export async function secondsOf(work) {
-  const start = performance.now();
-  await work();
-  return (performance.now() - start) / 1000;
-}
-
-/** Gives the seconds that `work` takes, and the longest stall of the event loop meanwhile. */
-export async function timeInNode(work) {
-  let stall = 0;
-  let lastTick = performance.now();
-  const ticker = setInterval(() => {
-    const now = performance.now();
-    stall = Math.max(stall, (now - lastTick) / 1000);
-    lastTick = now;
-  }, 1);
-  try {
-    const seconds = await secondsOf(work);
-    await sleep(2);
-    return { seconds, stall };
-  } finally {
-    clearInterval(ticker);
-  }
-}
-
 /** Gives the seconds that a whole process takes, and its peak resident memory in bytes. */
 export async function timeProcess(program, args, options) {
   const start = performance.now();
@@ -91,15 +68,6 @@ export async function timeProcess(program, args, options) {
 export async function diskUsage(directory) {
   const { stdout } = await run("du", ["-sk", directory]);
   return 1024 * Number.parseInt(stdout, 10);
-}
-
-/** Calls `job` for each number below `count`, with `width` calls in flight. */
-export async function inFlight(width, count, job) {
-  let next = 0;
-  const worker = async () => {
-    while (next < count) await job(next++);
-  };
-  await Promise.all(Array.from({ length: width }, worker));
 }
 
 function mapValues(object, map) {

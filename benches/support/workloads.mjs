@@ -13,8 +13,8 @@ export const weightsPath = () => downloadOnce("distilbert/distilgpt2", "model.sa
 export const embeddingWeightsPath = () =>
   downloadOnce("sentence-transformers/all-MiniLM-L6-v2", "minilm.safetensors");
 
-async function downloadOnce(model, name) {
-  const url = `https://huggingface.co/${model}/resolve/main/model.safetensors`;
+export async function downloadOnce(model, name, file = "model.safetensors") {
+  const url = `https://huggingface.co/${model}/resolve/main/${file}`;
   const path = join(CACHE, "workloads", name);
   if (existsSync(path)) return path;
   console.error(`downloading ${url}`);

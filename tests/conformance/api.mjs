@@ -61,6 +61,21 @@ export const apiCases = {
     await fails(readAll(store.stream(ref, { offset: -1 })), "INVALID_INPUT");
   },
 
+  async "chunks cover a file, and their digests are the refs of their bytes"(open) {
+    const store = await open();
+    for (const bytes of [noise(0), noise(9), noise(3 * MIB)]) {
+      let end = 0;
+      for (const { digest, offset, size } of await collect(
+        store.chunks((await store.put(bytes)).ref),
+      )) {
+        equal(offset, end);
+        end += size;
+        equal((await store.put(bytes.subarray(offset, end))).ref, `blake3:${digest}`);
+      }
+      equal(end, bytes.length);
+    }
+  },
+
   async "bytes that were given out are the caller's own"(open) {
     const store = await open();
     const { ref } = await store.put("abc");

@@ -1,46 +1,89 @@
-import { execFileSync } from "node:child_process";
+import { spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
-import { extname } from "node:path";
+import { extname, join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { launch } from "puppeteer-core";
 
-const ROOT = new URL("../..", import.meta.url);
-const TYPES = { ".js": "text/javascript", ".mjs": "text/javascript", ".wasm": "application/wasm" };
+const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+const TYPES = {
+  ".css": "text/css",
+  ".js": "text/javascript",
+  ".mjs": "text/javascript",
+  ".wasm": "application/wasm",
+};
 const ISOLATION = {
   "Cross-Origin-Opener-Policy": "same-origin",
   "Cross-Origin-Embedder-Policy": "require-corp",
 };
 
-/** Serves the repository on loopback, with an empty page at `/`, until test `t` ends. */
-async function serve(t, headers) {
-  const server = createServer(async (request, response) => {
+export const CHROMIUM_FLAGS = [
+  "--disable-background-networking",
+  "--disable-component-update",
+  "--disable-sync",
+  "--disable-quic",
+  ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
+];
+
+/** CHROMIUM and FIREFOX name browsers that are not on the path. */
+export function pathOf(browser) {
+  const found = `${spawnSync("which", [browser, `${browser}-esr`]).stdout}`.split("\n")[0];
+  const path = process.env[browser.toUpperCase()] || found;
+  if (!path) throw new Error(`${browser} is missing`);
+  return path;
+}
+
+/** Answers requests on loopback until `t` ends. Gives the server's URL. */
+export async function listen(t, respond) {
+  const server = createServer(respond);
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}/`;
+}
+
+/** Serves a folder, by default the repository, with an empty page at `/`. */
+export function serve(t, { root = ROOT, headers = {} } = {}) {
+  return listen(t, async (request, response) => {
     const { pathname } = new URL(request.url, "http://localhost");
-    const file = new URL(`.${pathname}`, ROOT);
+    const file = join(root, pathname);
     const body = pathname === "/" ? "<!doctype html>" : await readFile(file).catch(() => null);
     const type = TYPES[extname(pathname)] ?? "text/html";
     response.writeHead(body ? 200 : 404, { ...headers, "Content-Type": type }).end(body);
   });
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  t.after(() => server.close());
-  return `http://127.0.0.1:${server.address().port}/`;
 }
 
-/** Opens an empty page in a new Chromium. CHROMIUM names one that is not on the path. */
-export async function openPage(t, { isolated }) {
+/** Starts "chromium" or "firefox", which runs until `t` ends. */
+export async function startBrowser(t, name, { args = [], ...options } = {}) {
+  const settings =
+    name === "firefox"
+      ? { browser: "firefox", args }
+      : { pipe: true, args: [...CHROMIUM_FLAGS, ...args] };
+  const patience = { timeout: 120_000, protocolTimeout: 600_000 };
   const browser = await launch({
-    executablePath: process.env.CHROMIUM || `${execFileSync("which", ["chromium"])}`.trim(),
-    pipe: true,
-    args: [
-      "--disable-background-networking",
-      "--disable-component-update",
-      "--disable-sync",
-      "--disable-quic",
-      ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
-    ],
+    executablePath: pathOf(name),
+    ...patience,
+    ...settings,
+    ...options,
   });
-  t.after(() => browser.close());
+  t.after(() => browser.connected && browser.close());
+  return browser;
+}
+
+export async function openTab(browser, url) {
   const page = await browser.newPage();
-  await page.goto(await serve(t, isolated ? ISOLATION : {}));
+  page.setDefaultTimeout(120_000);
+  await page.goto(url);
   return page;
+}
+
+/** Opens an empty page in a new Chromium. */
+export async function openPage(t, { isolated }) {
+  const browser = await startBrowser(t, "chromium");
+  return openTab(browser, await serve(t, { headers: isolated ? ISOLATION : {} }));
+}
+
+/** Calls a function that the module at `path` exports, on the page. */
+export function callOn(page, path, name, ...args) {
+  return page.evaluate(async (from, it, all) => (await import(from))[it](...all), path, name, args);
 }

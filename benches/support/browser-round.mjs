@@ -1,0 +1,58 @@
+// The two phases of a round of benches/browser.mjs, on the page.
+
+import { unixfs } from "@helia/unixfs";
+import { IDBBlockstore } from "blockstore-idb";
+import { CID } from "multiformats/cid";
+import { concat, noise } from "../../tests/conformance/data.mjs";
+import { sameBytes } from "../../tests/conformance/expect.mjs";
+import { inFlight, timeWithStalls } from "./timing.mjs";
+
+const SETTLING_MILLISECONDS = 2000;
+
+const LIBRARIES = {
+  async cairn() {
+    const { open } = await import("/dist/host-browser/index.js");
+    const store = await open("bench", { worker: "/tests/browser/watched-worker.mjs" });
+    return { put: async (bytes) => (await store.put(bytes)).ref, get: (ref) => store.get(ref) };
+  },
+
+  async helia() {
+    const blockstore = new IDBBlockstore("bench");
+    await blockstore.open();
+    const files = unixfs({ blockstore });
+    return {
+      put: (bytes) => files.addBytes(bytes),
+      // Its pieces are not joined, which Cairn's are.
+      get: (cid) => Array.fromAsync(files.cat(cid)),
+      parse: (text) => CID.parse(text),
+    };
+  },
+};
+
+async function valuesOf({ count, size }) {
+  if (count) return Array.from({ length: count }, (_, seed) => noise(size, seed));
+  return [await (await fetch("/weights")).bytes()];
+}
+
+async function timeEach(inputs, settings, job) {
+  // A browser that has just started is still busy.
+  await new Promise((resolve) => setTimeout(resolve, SETTLING_MILLISECONDS));
+  const results = inputs.map(() => undefined);
+  const figures = await timeWithStalls(() =>
+    inFlight(settings.inFlight, inputs.length, async (n) => (results[n] = await job(inputs[n]))),
+  );
+  return { figures, results };
+}
+
+export async function put(library, settings) {
+  const store = await LIBRARIES[library]();
+  const { figures, results } = await timeEach(await valuesOf(settings), settings, store.put);
+  return { ...figures, ids: results.map(String) };
+}
+
+export async function get(library, settings, ids) {
+  const store = await LIBRARIES[library]();
+  const { figures, results } = await timeEach(ids.map(store.parse ?? String), settings, store.get);
+  (await valuesOf(settings)).forEach((value, n) => sameBytes(concat([results[n]].flat()), value));
+  return figures;
+}

@@ -1,0 +1,27 @@
+// The entry point for bundlers that would leave the package's files behind. It carries them as text.
+
+import type { Driver } from "../ts/driver.js";
+import type { BrowserStore } from "./browser-store.js";
+import { compilePacked } from "./compile.js";
+import { ENGINE, WORKER } from "./generated/embedded.js";
+import { type Assets, type BrowserOpenOptions, openWith } from "./open.js";
+
+export * from "./exports.js";
+
+let workerUrl: string | undefined;
+
+const EMBEDDED: Assets = {
+  compileEngine: () => compilePacked(ENGINE),
+  startWorker() {
+    workerUrl ??= URL.createObjectURL(new Blob([WORKER], { type: "text/javascript" }));
+    return new Worker(workerUrl);
+  },
+};
+
+/** Opens a database, `"memory:"` or a driver. Creates the store unless `readOnly` is set. */
+export function open(
+  location: string | Driver,
+  options?: BrowserOpenOptions,
+): Promise<BrowserStore> {
+  return openWith(EMBEDDED, location, options);
+}

@@ -1,0 +1,145 @@
+//! Changes one tier. Changes that arrive while a transaction is under way share the next one.
+
+use crate::connection::{Connection, TIERS};
+use crate::error::{Code, Result, text_of};
+use crate::events::completion_of;
+use crate::reserve::Reserve;
+use js_sys::{Array, Function, JsString, Promise, Uint8Array};
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use wasm_bindgen::prelude::*;
+use wasm_bindgen_futures::spawn_local;
+use web_sys::{Blob, Event, IdbObjectStore, IdbRequest};
+
+/// A range of a Blob is read without the rest, but a Blob is a file, and dear if it is small.
+const LEAST_BLOB_BYTES: u32 = 256 << 10;
+
+struct Change {
+    key: JsString,
+    /// None for a delete.
+    bytes: Option<Uint8Array>,
+    resolve: Function,
+    reject: Function,
+}
+
+pub struct Writer {
+    connection: Rc<Connection>,
+    reserve: Rc<Reserve>,
+    tier: &'static str,
+    waiting: RefCell<Vec<Change>>,
+    is_running: Cell<bool>,
+    uses_blobs: Cell<bool>,
+    tolerate_taken_key: Closure<dyn Fn(Event)>,
+}
+
+impl Writer {
+    pub fn new(connection: Rc<Connection>, reserve: Rc<Reserve>, tier: &'static str) -> Self {
+        Self {
+            connection,
+            reserve,
+            tier,
+            waiting: RefCell::default(),
+            is_running: Cell::new(false),
+            // The log is read whole.
+            uses_blobs: Cell::new(tier != TIERS[0]),
+            tolerate_taken_key: Closure::new(tolerate_taken_key),
+        }
+    }
+
+    pub fn add(self: &Rc<Self>, key: JsString, bytes: Uint8Array) -> Promise {
+        self.enqueue(key, Some(bytes))
+    }
+
+    pub fn delete(self: &Rc<Self>, key: JsString) -> Promise {
+        self.enqueue(key, None)
+    }
+
+    fn enqueue(self: &Rc<Self>, key: JsString, bytes: Option<Uint8Array>) -> Promise {
+        if !self.is_running.replace(true) {
+            spawn_local(self.clone().run());
+        }
+        Promise::new(&mut |resolve, reject| {
+            let (key, bytes) = (key.clone(), bytes.clone());
+            self.waiting.borrow_mut().push(Change { key, bytes, resolve, reject });
+        })
+    }
+
+    async fn run(self: Rc<Self>) {
+        while let Some(batch) = self.next_batch() {
+            let outcome = self.apply(&batch).await;
+            if outcome.as_ref().is_err_and(|error| error.code == Code::NoSpace) {
+                self.reserve.doubt();
+            }
+            for (index, change) in batch.iter().enumerate() {
+                let called = match &outcome {
+                    Ok(done) => change.resolve.call1(&JsValue::NULL, &done[index].into()),
+                    Err(error) => change.reject.call1(&JsValue::NULL, &error.clone().into()),
+                };
+                called.expect("settling a promise never throws");
+            }
+        }
+        self.is_running.set(false);
+    }
+
+    /// Deletes are kept apart from writes, so that a full quota does not fail them too.
+    fn next_batch(&self) -> Option<Vec<Change>> {
+        let mut waiting = self.waiting.borrow_mut();
+        let is_write = waiting.first()?.bytes.is_some();
+        let len = waiting.iter().take_while(|change| change.bytes.is_some() == is_write).count();
+        Some(waiting.drain(..len).collect())
+    }
+
+    /// Says for each change whether it was made.
+    async fn apply(&self, batch: &[Change]) -> Result<Vec<bool>> {
+        let writes = || batch.iter().filter_map(|change| change.bytes.as_ref());
+        if writes().next().is_some() {
+            self.reserve.ensure().await?;
+        }
+        if self.uses_blobs.get() && writes().any(|bytes| bytes.length() >= LEAST_BLOB_BYTES) {
+            match self.transact(batch, true).await {
+                // WebKit refuses Blobs in a private window, and at times in others.
+                Err(error) if error.code == Code::Io => self.uses_blobs.set(false),
+                outcome => return outcome,
+            }
+        }
+        self.transact(batch, false).await
+    }
+
+    async fn transact(&self, batch: &[Change], as_blobs: bool) -> Result<Vec<bool>> {
+        let transaction = self.connection.writing(self.tier)?;
+        transaction.set_onerror(Some(self.tolerate_taken_key.as_ref().unchecked_ref()));
+        let store = transaction.object_store(self.tier)?;
+        let requests: Result<Vec<_>> =
+            batch.iter().map(|change| request(&store, change, as_blobs)).collect();
+        if requests.is_err() {
+            // If this fails too, the transaction has ended already.
+            _ = transaction.abort();
+        }
+        let completion = completion_of(&transaction).await;
+        let requests = requests?;
+        completion?;
+        requests.iter().map(|request| Ok(request.error()?.is_none())).collect()
+    }
+}
+
+fn request(store: &IdbObjectStore, change: &Change, as_blob: bool) -> Result<IdbRequest> {
+    let Some(bytes) = &change.bytes else { return Ok(store.delete(&change.key)?) };
+    let value: JsValue = if as_blob && bytes.length() >= LEAST_BLOB_BYTES {
+        Blob::new_with_u8_array_sequence(&Array::of1(bytes))?.into()
+    } else if bytes.length() < bytes.buffer().byte_length() {
+        // A view is stored with all of its buffer.
+        bytes.slice(0, bytes.length()).into()
+    } else {
+        bytes.into()
+    };
+    Ok(store.add_with_key(&value, &change.key)?)
+}
+
+/// Left alone, one taken key would abort the whole transaction.
+fn tolerate_taken_key(event: Event) {
+    let request = event.target().map(JsCast::unchecked_into::<IdbRequest>);
+    let error = JsValue::from(request.and_then(|request| request.error().ok().flatten()));
+    if text_of(&error, "name") == "ConstraintError" {
+        event.prevent_default();
+    }
+}

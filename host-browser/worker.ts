@@ -1,0 +1,44 @@
+// The worker's script. It runs one store's engine for a page.
+
+import { CairnError, messageOf } from "../ts/errors.js";
+import type { Engine, Fields, Operation } from "../ts/protocol.js";
+import { openHere } from "./local.js";
+import { Mailbox, type Order, type Port, type Report, type Request } from "./messages.js";
+
+const ABORTED = Symbol("aborted");
+
+const mailbox = new Mailbox<Report, Order>(self as Port, (order) => void carryOut(order));
+const aborters = new Map<number, AbortController>();
+let engine: Engine;
+
+async function carryOut(order: Order): Promise<void> {
+  const { id } = order;
+  try {
+    if (order.kind === "request") return await serve(order);
+    if (order.kind === "abort") return aborters.get(id)?.abort(ABORTED);
+    if (order.kind === "open") engine = await openHere(order.module, order.location, order.options);
+    else await engine.close();
+    mailbox.send({ kind: "done", id, reply: undefined });
+  } catch (error) {
+    if (error === ABORTED) return mailbox.send({ kind: "aborted", id });
+    const code = error instanceof CairnError ? error.code : "IO";
+    mailbox.send({ kind: "failed", id, code, message: messageOf(error) });
+  }
+}
+
+async function serve({ id, operation, fields, data, mayAbort }: Request): Promise<void> {
+  const aborter = mayAbort ? new AbortController() : undefined;
+  if (aborter) aborters.set(id, aborter);
+  let copy: Uint8Array | undefined;
+  try {
+    const reply = await engine.request(operation, fields as Fields<Operation>, {
+      data,
+      signal: aborter?.signal,
+      onData: (bytes) => (copy = bytes.length > 0 ? bytes.slice() : undefined),
+      onProgress: (progress) => mailbox.send({ kind: "progress", id, progress }),
+    });
+    mailbox.send({ kind: "done", id, reply, data: copy }, copy);
+  } finally {
+    aborters.delete(id);
+  }
+}

@@ -1,0 +1,30 @@
+// The entry point for Cloudflare Workers.
+
+import module from "../cairn.wasm";
+import { checkOpenOptions } from "../ts/arguments.js";
+import { type Driver, isDriver } from "../ts/driver.js";
+import { invalidInput } from "../ts/errors.js";
+import { stopSharingTurns } from "../ts/event-loop.js";
+import { MemoryDriver } from "../ts/memory-driver.js";
+import { openEngine } from "../ts/open-engine.js";
+import { Store } from "../ts/store.js";
+import type { OpenOptions } from "../ts/types.js";
+
+export * from "../ts/index.js";
+
+/** All the requests of an isolate share 128 MB. */
+const CACHE_BYTES = 8 << 20;
+const MEMORY_DRIVER_BYTES = 64 << 20;
+
+/** Opens a driver, or `"memory:"`. Creates the store unless `readOnly` is set. */
+export async function open(location: "memory:" | Driver, options?: OpenOptions): Promise<Store> {
+  const checked = checkOpenOptions(options);
+  const driver =
+    location === "memory:" ? new MemoryDriver({ maxBytes: MEMORY_DRIVER_BYTES }) : location;
+  if (!isDriver(driver)) {
+    throw invalidInput('a location must be a DurableObjectDriver, an R2Driver or "memory:"');
+  }
+  stopSharingTurns();
+  checked.cacheBytes ??= CACHE_BYTES;
+  return new Store(await openEngine(module, driver, checked));
+}

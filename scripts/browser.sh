@@ -1,0 +1,65 @@
+# Builds and tests what runs in browsers and other JavaScript runtimes.
+
+# These take minutes to make and depend on no checkout, so every build cache shares them.
+WEB_TOOLS=${XDG_CACHE_HOME:-$HOME/.cache}/cairn/tools
+WASM_PACK_VERSION=0.15.1
+
+# The command must be of exactly the library's version.
+wasm_bindgen_version() {
+  sed -n '/^name = "wasm-bindgen"$/{n;s/^version = "\(.*\)"/\1/p;}' Cargo.lock
+}
+
+# need_cargo_tool COMMAND CRATE VERSION [FLAG]
+need_cargo_tool() {
+  need_rust
+  [[ $PATH == "$WEB_TOOLS/bin:"* ]] || PATH=$WEB_TOOLS/bin:$PATH
+  [ "$("$1" --version 2>/dev/null)" != "$1 $3" ] || return 0
+  say "installing $2"
+  CARGO_TARGET_DIR=$WEB_TOOLS/build CARGO_PROFILE_DEV_DEBUG=false \
+    cargo install --debug --force --root "$WEB_TOOLS" "$2" --version "$3" "${@:4}"
+}
+
+need_wasm_bindgen() { need_cargo_tool wasm-bindgen wasm-bindgen-cli "$(wasm_bindgen_version)"; }
+
+# wasm-pack does all its work again at each run, so its output is kept by the sum of its input.
+build_indexeddb_driver() {
+  local crate=host-browser/indexeddb sum file
+  sum=$({ wasm_bindgen_version && cat $crate/Cargo.toml $crate/src/*.rs; } | cksum)
+  local built=$WEB_TOOLS/indexeddb-${sum// /-}
+  if [ ! -d "$built" ]; then
+    need_wasm_bindgen
+    need_cargo_tool wasm-pack wasm-pack $WASM_PACK_VERSION --locked
+    cross wasm32-unknown-unknown std,panic_abort wasm-pack --log-level warn build $crate \
+      --mode force --profile wasm --target web --no-pack --no-typescript --out-dir "$built.$$"
+    mv "$built.$$" "$built"
+  fi
+  for file in cairn_indexeddb.js cairn_indexeddb_bg.wasm; do
+    publish "$built/$file" "dist/host-browser/generated/$file"
+  done
+}
+
+need_chromium() { [ -n "${CHROMIUM:-}" ] || need chromium; }
+
+need_runtimes() {
+  need_chromium
+  [ -n "${FIREFOX:-}" ] || have firefox || need firefox-esr
+  need_npm_packages tests/runtimes
+  # Install scripts are off there, because one downloads GPU libraries. Bun's only moves a file.
+  local bun=tests/runtimes/node_modules/bun
+  $bun/../.bin/bun --version >/dev/null 2>&1 || (cd $bun && node install.js)
+}
+
+test_indexeddb() {
+  need_chromium
+  need chromedriver chromium-driver
+  need_wasm_bindgen
+  local settings=$CACHE/webdriver.json
+  node tests/support/webdriver-settings.mjs >"$settings"
+  CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_RUNNER=wasm-bindgen-test-runner \
+    CHROMEDRIVER=$(command -v chromedriver) WASM_BINDGEN_TEST_WEBDRIVER_JSON=$settings \
+    WASM_BINDGEN_TEST_TIMEOUT=120 wasm_cargo test -p cairn-indexeddb
+}
+
+serve_demo() {
+  exec node_modules/.bin/esbuild --servedir=dist --serve="127.0.0.1:$1" --watch=forever
+}

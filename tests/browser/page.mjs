@@ -1,0 +1,109 @@
+// What the tests of browser.test.mjs do on a page.
+
+import { open } from "../../dist/host-browser/index.js";
+import { MIB, namesIn, noise, weights } from "../conformance/data.mjs";
+import { equal, fails, ok, sameBytes } from "../conformance/expect.mjs";
+
+const SIZES = [100, 300_000, 2 * MIB];
+const contentOf = (name) => {
+  const [writer, index] = name.split("/").map(Number);
+  return noise(SIZES[index % SIZES.length], writer * 1000 + index);
+};
+const finished = (request) =>
+  new Promise((resolve) => request.addEventListener("success", () => resolve(request.result)));
+const failureOf = (promise) =>
+  promise.then(
+    () => "none",
+    ({ code, message }) => `${code}: ${message}`,
+  );
+
+export const failureToOpen = (...args) => failureOf(open(...args));
+
+/** Logs each name once its put has resolved. */
+export async function write(database, writer, count) {
+  const store = await open(database);
+  for (let index = 0; index < count; index++) {
+    const name = `${writer}/${index}`;
+    await store.put(contentOf(name), { name });
+    console.log(name);
+  }
+}
+
+/** Checks every entry, and gives their names. */
+export async function check(database) {
+  const store = await open(database);
+  const names = await namesIn(store);
+  for (const name of names) sameBytes(await store.get(name), contentOf(name), name);
+  equal((await store.verify()).damaged, []);
+  await store.close();
+  return names;
+}
+
+export async function upgrade(database) {
+  (await finished(indexedDB.open(database, 2))).close();
+}
+
+export async function erase(database) {
+  await finished(indexedDB.deleteDatabase(database));
+}
+
+export const failureToWrite = (database) => failureOf(write(database, 0, 1e6));
+
+export async function fillQuota() {
+  const store = await open("full");
+  await store.put(noise(5 * MIB), { name: "early" });
+  await fails(store.put(noise(40 * MIB, 1), { name: "too large" }), "NO_SPACE");
+  for (let size = MIB, seed = 2; size >= 16; seed++) {
+    const put = store.put(noise(size, seed));
+    if ((await failureOf(put)) === "none") continue;
+    await fails(put, "NO_SPACE");
+    size >>= 2;
+  }
+  sameBytes(await store.get("early"), noise(5 * MIB));
+  equal(await store.has("too large"), false);
+  equal(await store.delete("early"), { removed: 1 });
+  equal((await store.verify()).damaged, []);
+  return store.estimate();
+}
+
+export async function abortCalls() {
+  const store = await open("aborts");
+  await store.put(noise(40 * MIB), { name: "kept" });
+  const calls = {
+    put: (options) => store.put(noise(9 * MIB, 1), { name: "dropped", ...options }),
+    get: (options) => store.get("kept", options),
+    verify: (options) => store.verify(undefined, options),
+  };
+  for (const [name, call] of Object.entries(calls)) {
+    const aborter = new AbortController();
+    const reason = new Error(name);
+    const aborted = call({ signal: aborter.signal, onProgress: () => aborter.abort(reason) });
+    ok((await aborted.catch((error) => error)) === reason, `the signal's reason from ${name}`);
+    const onProgress = () => {
+      throw reason;
+    };
+    ok((await call({ onProgress }).catch((error) => error)) === reason, `${name} to throw`);
+  }
+  await store.close();
+  return namesIn(await open("aborts"));
+}
+
+export async function download(url) {
+  const store = await open("downloads");
+  const response = await store.fetch(url, { onProgress: ({ done }) => (globalThis.done = done) });
+  return [(await store.put(response)).ref, (await store.stat(url)).ref];
+}
+
+const openWatched = () => open("model", { worker: "/tests/browser/watched-worker.mjs" });
+
+export async function putModel(megabytes) {
+  async function* layers() {
+    for (let layer = 0; layer < megabytes; layer++) yield weights(MIB, layer);
+  }
+  return (await (await openWatched()).put(layers(), { name: "model" })).ref;
+}
+
+export async function hashModel() {
+  const digest = await crypto.subtle.digest("SHA-256", await (await openWatched()).get("model"));
+  return [...new Uint8Array(digest)];
+}

@@ -1,0 +1,2 @@
+export * from "./watch-memory.mjs";
+export * from "../../dist/cairn-worker.js";

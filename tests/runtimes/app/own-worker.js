@@ -1,0 +1,3 @@
+import { roundTrip } from "./round-trip.mjs";
+
+void roundTrip().then(postMessage);

@@ -1,0 +1,23 @@
+import { cp, writeFile } from "node:fs/promises";
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { outputOf, start } from "./processes.mjs";
+import { scratch } from "./scratch.mjs";
+
+const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+
+/** Resolves the packages of tests/runtimes. */
+export const runtimes = createRequire(join(ROOT, "tests/runtimes/package.json"));
+export const importRuntime = (name) => import(pathToFileURL(runtimes.resolve(name)));
+const npm = (...args) => outputOf(start("npm", [...args, "--offline", "--loglevel=error"]));
+
+/** A new project that has installed the packed tarball, and holds tests/runtimes/app. */
+export async function installedProject() {
+  const project = await scratch();
+  await cp(join(ROOT, "tests/runtimes/app"), project, { recursive: true });
+  await writeFile(join(project, "package.json"), '{ "type": "module", "private": true }');
+  const tarball = (await npm("pack", ROOT, "--pack-destination", project)).trim();
+  await npm("install", "--no-audit", "--prefix", project, join(project, tarball));
+  return project;
+}

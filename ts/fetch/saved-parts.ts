@@ -1,0 +1,59 @@
+import { hasCode } from "../errors.js";
+import type { Store } from "../store.js";
+import type { Entry } from "../types.js";
+import type { Position } from "./transfer.js";
+import type { Version } from "./version.js";
+
+/**
+ * What has come of an unfinished download, as entries named `NAME#part-OFFSET`. The finished file
+ * shares their chunks, so nothing is stored twice.
+ */
+export class SavedParts {
+  readonly #store: Store;
+  readonly #prefix: string;
+  readonly #source: string;
+
+  /** `source` is the ref that is wanted, or else the URL. Parts of anything else are not used. */
+  constructor(store: Store, name: string, source: string) {
+    this.#store = store;
+    this.#prefix = `${name}#part-`;
+    this.#source = source;
+  }
+
+  /** The parts of one version that follow each other from the start, and where they end. */
+  async find(): Promise<{ refs: string[]; end?: Position }> {
+    const parts = new Map((await this.#list()).map((part) => [part.name, part]));
+    const version = parts.get(`${this.#prefix}0`)?.meta.version;
+    const refs = [];
+    let offset = 0;
+    for (let part; (part = parts.get(this.#prefix + offset)); offset += part.size) {
+      if (part.meta.source !== this.#source || part.meta.version !== version || !part.size) break;
+      refs.push(part.ref);
+    }
+    return { refs, end: version && offset ? { version: JSON.parse(version), offset } : undefined };
+  }
+
+  async save(version: Version, offset: number, bytes: Uint8Array): Promise<void> {
+    const meta = { source: this.#source, version: JSON.stringify(version) };
+    await this.#store.put(bytes, { name: this.#prefix + offset, meta });
+  }
+
+  async discard(): Promise<void> {
+    const names = (await this.#list()).flatMap((part) => part.name ?? []);
+    try {
+      if (names.length > 0) await this.#store.delete(names);
+    } catch (error) {
+      if (!hasCode(error, "NOT_FOUND")) throw error;
+      // Another download of the same file is tidying up too.
+      await this.discard();
+    }
+  }
+
+  async #list(): Promise<Entry[]> {
+    const parts = [];
+    for await (const entry of this.#store.list({ prefix: this.#prefix })) {
+      if (entry.meta.source && entry.meta.version) parts.push(entry);
+    }
+    return parts;
+  }
+}

@@ -1,0 +1,100 @@
+import type { Answer, Driver, Tier } from "./driver.js";
+
+const PAGE_BYTES = 256 << 10;
+const LONGEST_CACHED_READ = 64 << 10;
+
+type Page = Answer<Uint8Array | undefined>;
+
+interface Block {
+  readonly pages: Map<number, Page>;
+  bytes: number;
+}
+
+/**
+ * The base of drivers for which a read costs much the same whatever its length. Short reads fetch
+ * a whole page and keep it, because small artifacts that were put together are read together.
+ */
+export abstract class PageCachingDriver implements Driver {
+  readonly #budget: number;
+  /** The least recently used comes first. */
+  readonly #blocks = new Map<string, Block>();
+  #bytes = 0;
+
+  constructor(budget: number) {
+    this.#budget = budget;
+  }
+
+  protected abstract readRange(
+    tier: Tier,
+    key: string,
+    offset: number,
+    length: number,
+  ): Promise<Uint8Array | undefined>;
+  protected abstract create(tier: Tier, key: string, bytes: Uint8Array): Promise<boolean>;
+  protected abstract remove(tier: Tier, key: string): Promise<void>;
+
+  read(tier: Tier, key: string, offset: number, length: number): Answer<Uint8Array | undefined> {
+    // A commit's number can be written again. The engine reads its start before it relies on it.
+    const isFollowingLog = tier === 0 && offset === 0;
+    if (isFollowingLog) this.#forget(key);
+    const start = offset % PAGE_BYTES;
+    const isShort = length > 0 && length <= Math.min(LONGEST_CACHED_READ, PAGE_BYTES - start);
+    if (isFollowingLog || !isShort) return this.readRange(tier, key, offset, length);
+
+    const page = this.#page(tier, key, offset - start);
+    if (!(page instanceof Promise)) return page?.subarray(start, start + length);
+    // The page's read may have begun before the block was written.
+    return page.then(
+      (bytes) =>
+        bytes?.subarray(start, start + length) ?? this.readRange(tier, key, offset, length),
+    );
+  }
+
+  write(tier: Tier, key: string, bytes: Uint8Array): Promise<boolean> {
+    this.#forget(key);
+    return this.create(tier, key, bytes);
+  }
+
+  delete(tier: Tier, key: string): Promise<void> {
+    this.#forget(key);
+    return this.remove(tier, key);
+  }
+
+  dropCaches(): void {
+    this.#blocks.clear();
+    this.#bytes = 0;
+  }
+
+  #page(tier: Tier, key: string, offset: number): Page {
+    const block = this.#blocks.get(key) ?? { pages: new Map<number, Page>(), bytes: 0 };
+    this.#blocks.delete(key);
+    this.#blocks.set(key, block);
+    const page = block.pages.get(offset) ?? this.#load(tier, key, offset, block);
+    block.pages.set(offset, page);
+    return page;
+  }
+
+  async #load(tier: Tier, key: string, offset: number, block: Block): Promise<Awaited<Page>> {
+    let bytes: Uint8Array | undefined;
+    try {
+      bytes = await this.readRange(tier, key, offset, PAGE_BYTES);
+    } finally {
+      if (!bytes) this.#forget(key);
+    }
+    if (!bytes || this.#blocks.get(key) !== block) return bytes;
+    // A view would keep all of its buffer alive.
+    block.pages.set(offset, bytes.length < bytes.buffer.byteLength ? bytes.slice() : bytes);
+    block.bytes += bytes.length;
+    this.#bytes += bytes.length;
+    for (const oldest of this.#blocks.keys()) {
+      if (this.#bytes <= this.#budget) break;
+      this.#forget(oldest);
+    }
+    return bytes;
+  }
+
+  #forget(key: string): void {
+    this.#bytes -= this.#blocks.get(key)?.bytes ?? 0;
+    this.#blocks.delete(key);
+  }
+}
