@@ -3,6 +3,7 @@
 
 import { invalidInput } from "./errors.js";
 import { type Filter, type Labelled, type Selection, toHex } from "./protocol.js";
+import { viewOf } from "./sources.js";
 import type { GetOptions, ListOptions, LongCallOptions, OpenOptions, PutOptions } from "./types.js";
 
 /** Keeps a request far smaller than the module's memory. */
@@ -55,7 +56,15 @@ export function checkOpenOptions(options: OpenOptions = NO_OPTIONS): OpenOptions
   return {
     readOnly: optional(checkFlag, options.readOnly, "readOnly"),
     cacheBytes: optional(checkCount, options.cacheBytes, "cacheBytes"),
+    key: optional(checkKey, options.key, "key"),
   };
+}
+
+/** Makes no copy, so that its owner can wipe the only one. */
+export function checkKey(value: unknown, what: string): Uint8Array | string {
+  const key = typeof value === "string" ? value : viewOf(value);
+  if (key === undefined) throw invalidInput(`${what} must be 32 bytes, or 64 hex digits`);
+  return key;
 }
 
 export function checkLabel({ name, tags, type, meta, hash }: PutOptions): Labelled {

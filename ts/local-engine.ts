@@ -51,13 +51,14 @@ export class LocalEngine implements Engine {
     driver: Driver,
     options?: OpenOptions,
   ): Promise<LocalEngine> {
-    const { readOnly = false, cacheBytes } = checkOpenOptions(options);
+    const { readOnly = false, cacheBytes, key } = checkOpenOptions(options);
     const engine = new LocalEngine(driver);
     const seed = toHex(crypto.getRandomValues(new Uint8Array(SEED_BYTES)));
     try {
       const { imports } = engine.#bridge;
       engine.#instance = await Instance.create(module, engine.#memory, imports, cacheBytes);
-      await engine.request("open", { seed, create: !readOnly, read_only: readOnly });
+      const fields = { seed, create: !readOnly, read_only: readOnly, keyed: key !== undefined };
+      await engine.request("open", fields, { data: key });
       return engine;
     } catch (error) {
       await engine.close().catch(ignore);

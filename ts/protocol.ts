@@ -53,11 +53,14 @@ export interface Page {
   next: string | null;
 }
 
+/** The bytes of its input that an envelope's job wants next. */
+export type JobStep = { job: number; start: number; end: number } | { job: null };
+
 type Nothing = Record<string, never>;
 
 /** For each operation, its fields and its reply. */
 interface Operations {
-  open: [{ seed: string; create: boolean; read_only: boolean }, Nothing];
+  open: [{ seed: string; create: boolean; read_only: boolean; keyed: boolean }, Nothing];
   put: [Labelled & { now: number }, PutResult];
   get: [Selection, Opened];
   stat: [{ id: string }, Entry];
@@ -80,6 +83,11 @@ interface Operations {
   link: [{ upload: number; name: string; target: string }, Nothing];
   enter: [{ upload: number; name: string }, Nothing];
   leave: [{ upload: number }, Nothing];
+
+  seal: [{ size: number; limit?: number }, JobStep];
+  unseal: [{ size: number; limit?: number }, JobStep];
+  feed: [{ job: number }, JobStep];
+  discard: [{ job: number }, Nothing];
 
   next: [{ reader: number }, { reader: number | null; items?: TreeItem[] }];
   release: [{ reader: number }, Nothing];

@@ -40,12 +40,16 @@ export function chunksOf(source: unknown): Chunks {
   if (typeof source === "string") return fromValue(source);
   const bytes = viewOf(source);
   if (bytes) return fromValue(bytes, bytes.length);
-  if (isA(source, "Blob") || isA(source, "File")) return fromBlob(source as Blob);
+  if (isBlob(source)) return fromBlob(source);
   if (isA(source, "Response")) return fromResponse(source as Response);
   if (hasMethod(source, "getReader")) return fromWebStream(source as ReadableStream);
   if (hasMethod(source, Symbol.asyncIterator))
     return fromIterable(source as AsyncIterable<unknown>);
   throw invalidInput("a source must be a string, bytes, a Blob, a Response or a stream");
+}
+
+export function isBlob(value: unknown): value is Blob {
+  return isA(value, "Blob") || isA(value, "File");
 }
 
 function fromValue(value: string | Uint8Array, size?: number): Chunks {

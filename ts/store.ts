@@ -9,6 +9,7 @@ import {
 } from "./arguments.js";
 import { downloadStream, failedStream } from "./download-stream.js";
 import { WholeRead } from "./download.js";
+import { type Direction, type EnvelopeArguments, EnvelopeJob } from "./envelope.js";
 import { CairnError } from "./errors.js";
 import { fetchThrough } from "./fetch/index.js";
 import type { Engine, Fields, Page, Reply } from "./protocol.js";
@@ -154,6 +155,26 @@ export class Store {
     return this.#scan("repair", {}, options);
   }
 
+  /** Gives the signed envelope of `source`. Like the next three, it stores nothing. */
+  async seal(...args: EnvelopeArguments): Promise<Uint8Array<ArrayBuffer>> {
+    return this.#envelope("seal", args).whole();
+  }
+
+  /** Gives the payload of an envelope, if `key` signed it. */
+  async unseal(...args: EnvelopeArguments): Promise<Uint8Array<ArrayBuffer>> {
+    return this.#envelope("unseal", args).whole();
+  }
+
+  /** As `seal`, piece by piece. Errors arrive through the stream. */
+  sealStream(...args: EnvelopeArguments): ReadableStream<Uint8Array<ArrayBuffer>> {
+    return this.#envelopeStream("seal", args);
+  }
+
+  /** As `unseal`. Nothing comes before the tag has passed; the hash is checked at the end. */
+  unsealStream(...args: EnvelopeArguments): ReadableStream<Uint8Array<ArrayBuffer>> {
+    return this.#envelopeStream("unseal", args);
+  }
+
   /**
    * Waits for the calls in flight, except those that could go on without end: streams in either
    * direction, `verify` and `repair` fail with `CLOSED`, as do all later calls.
@@ -184,6 +205,21 @@ export class Store {
     this.#endCall();
     throw error;
   };
+
+  #envelope(direction: Direction, args: EnvelopeArguments): EnvelopeJob {
+    return new EnvelopeJob((work) => this.call(work), direction, args);
+  }
+
+  #envelopeStream(
+    direction: Direction,
+    args: EnvelopeArguments,
+  ): ReadableStream<Uint8Array<ArrayBuffer>> {
+    try {
+      return this.#envelope(direction, args).stream();
+    } catch (error) {
+      return failedStream(error);
+    }
+  }
 
   #endCall(): void {
     if (--this.#callsInFlight === 0) this.#onLastCall?.();

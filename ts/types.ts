@@ -47,6 +47,20 @@ export interface OpenOptions {
   readOnly?: boolean;
   /** Bounds the cache of index and catalog pages. */
   cacheBytes?: number;
+  /** Signs a new store, and must be given whenever that is opened. */
+  key?: SecretKey;
+}
+
+/** 32 bytes, 64 hex digits, or all that a key file holds. */
+export type SecretKey = Uint8Array | string;
+
+/** It is read more than once, and must not change meanwhile. */
+export type EnvelopeSource = string | ArrayBufferView | ArrayBuffer | Blob;
+
+export interface EnvelopeOptions {
+  /** The most bytes that the payload may have. 1 GiB by default. */
+  limit?: number;
+  signal?: AbortSignal;
 }
 
 export interface PutOptions extends Label, LongCallOptions {

@@ -1,4 +1,5 @@
 import { KIB, MIB, collect, namesIn, noise, prose, readAll, utf8 } from "./data.mjs";
+import { envelopeCases } from "./envelopes.mjs";
 import { equal, fails, ok, sameBytes } from "./expect.mjs";
 
 /** Gives every chunk in the same buffer, as a careful producer might. */
@@ -30,6 +31,8 @@ const SOURCE_KINDS = {
 };
 
 export const apiCases = {
+  ...envelopeCases,
+
   async "every kind of source gives the same ref"(open) {
     const store = await open();
     for (const size of [0, 4 * KIB, MIB, 2 * MIB + 4]) {

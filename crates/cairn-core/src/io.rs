@@ -1,7 +1,7 @@
 //! The boundary between the engine and its storage.
 
-use crate::Result;
 use crate::error::error;
+use crate::{Result, Secret};
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::fmt;
@@ -87,6 +87,11 @@ pub trait BlockIo {
 
     /// Removes a block, if it exists. This need not be durable.
     fn delete(&self, key: Key) -> IoFuture<()>;
+
+    /// What signs the store. [`Keyed`](crate::Keyed) adds one to any storage.
+    fn secret(&self) -> Option<&Secret> {
+        None
+    }
 }
 
 /// No block of any kind is longer.

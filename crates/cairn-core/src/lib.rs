@@ -14,6 +14,7 @@ mod cache;
 mod config;
 mod error;
 mod io;
+mod keyed;
 mod memory;
 mod refs;
 #[cfg(target_feature = "simd128")]
@@ -42,6 +43,7 @@ pub use catalog::{Entry, Label, Page, Query};
 pub use config::Config;
 pub use error::{Error, ErrorKind, Result};
 pub use io::{BlockIo, Folder, IoFuture, Key, Written};
+pub use keyed::{Keyed, Secret};
 pub use log::FORMAT_VERSION;
 pub use memory::MemoryIo;
 pub use refs::{Digest, HashId, Ref};

@@ -15,6 +15,8 @@ mod chunks;
 #[cfg(feature = "store")]
 mod download;
 #[cfg(feature = "store")]
+mod envelope;
+#[cfg(feature = "store")]
 mod exclude;
 #[cfg(feature = "store")]
 mod executor;

@@ -1,5 +1,6 @@
 //! Requests, as hosts write them.
 
+use crate::envelope;
 use cairn_core::{HashId, Label, Result};
 use serde::Deserialize;
 use serde::de::{Deserializer, Error};
@@ -8,7 +9,7 @@ use std::collections::BTreeMap;
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Request {
-    Open { seed: Hex, create: Option<bool>, read_only: Option<bool> },
+    Open { seed: Hex, create: Option<bool>, read_only: Option<bool>, keyed: Option<bool> },
     Put { label: Option<LabelFields>, now: u64, hash: Option<String> },
     Get(Get),
     Next { reader: u32 },
@@ -29,6 +30,10 @@ pub enum Request {
     Leave { upload: u32 },
     Commit { upload: u32, now: u64 },
     Abort { upload: u32 },
+    Seal(envelope::Input),
+    Unseal(envelope::Input),
+    Feed { job: u32 },
+    Discard { job: u32 },
 }
 
 #[derive(Deserialize)]

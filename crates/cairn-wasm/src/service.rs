@@ -3,6 +3,7 @@
 use crate::chunks;
 use crate::code::{Failure, INVALID_HANDLE, INVALID_INPUT, Result};
 use crate::download::{Download, Item};
+use crate::envelope;
 use crate::exclude::Exclusions;
 use crate::executor;
 use crate::handles::Handles;
@@ -10,11 +11,14 @@ use crate::host_io::HostIo;
 use crate::policy::Policy;
 use crate::reply::{self, EntryFields, Reply};
 use crate::request::{self, Begin, Get, Hex, List, Request};
-use cairn_core::{Access, Config, FORMAT_VERSION, Kind, Query, Store, Upload};
+use cairn_core::{
+    Access, BlockIo, Config, FORMAT_VERSION, Keyed, Kind, Query, Secret, Store, Upload,
+};
 use futures_util::future::LocalBoxFuture;
 use serde::Serialize;
 use serde_json::json;
 use std::cell::{Cell, OnceCell};
+use std::future::ready;
 use std::rc::Rc;
 
 #[derive(Default)]
@@ -23,6 +27,7 @@ pub struct Service {
     open: OnceCell<(Store, HostIo)>,
     uploads: Handles<Box<(Upload, Exclusions)>>,
     downloads: Handles<Box<Download>>,
+    envelopes: envelope::Jobs,
 }
 
 /// Each kind of request gets a future of its own size; one `async` match would be as large as the
@@ -53,7 +58,13 @@ impl Service {
         };
         let progress = move |done, total| executor::send(id, Reply::progress(done, total));
         match request {
-            Request::Open { seed, create, read_only } => task(self.open(seed, create, read_only)),
+            Request::Open { seed, create, read_only, keyed } => {
+                task(self.open(seed, create, read_only, (keyed == Some(true)).then_some(data)))
+            }
+            Request::Seal(input) => task(ready(self.envelopes.seal(input, data))),
+            Request::Unseal(input) => task(ready(self.envelopes.unseal(input, data))),
+            Request::Feed { job } => task(async move { self.envelopes.feed(job, &data) }),
+            Request::Discard { job } => task(ready(self.envelopes.discard(job))),
             Request::Put { label, now, hash } => task(async move {
                 Ok(self
                     .store()?
@@ -145,6 +156,7 @@ impl Service {
         seed: Hex,
         create: Option<bool>,
         read_only: Option<bool>,
+        key: Option<Vec<u8>>,
     ) -> Result<Reply> {
         let seed = seed
             .0
@@ -159,7 +171,11 @@ impl Service {
         let mut config = Config::default();
         config.cache_bytes = policy.cache_bytes.unwrap_or(config.cache_bytes);
         let io = HostIo::new(policy.capabilities);
-        let store = Store::open(Rc::new(io.clone()), config, access, seed).await?;
+        let mut storage: Rc<dyn BlockIo> = Rc::new(io.clone());
+        if let Some(key) = key {
+            storage = Rc::new(Keyed(storage, Secret::new(envelope::key_from(key)?.bytes())));
+        }
+        let store = Store::open(storage, config, access, seed).await?;
         self.open
             .set((store, io))
             .map_err(|_| Failure::new(INVALID_INPUT, "this instance has a store open already"))?;

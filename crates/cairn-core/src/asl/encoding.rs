@@ -3,9 +3,9 @@
 use super::planes::{self, plane_len};
 use super::sample::{Sample, is_short_noise};
 use super::{Location, ObjectKey};
-use crate::Result;
 use crate::error::error;
 use crate::wire::{Input, Output};
+use crate::{Result, Secret};
 use alloc::vec::Vec;
 use zstd_safe::{CCtx, CParameter, DCtx};
 
@@ -35,9 +35,15 @@ pub struct Codec {
     decoder: Option<DCtx<'static>>,
     planes: Vec<u8>,
     frame: Vec<u8>,
+    secret: Option<Secret>,
 }
 
 impl Codec {
+    /// For a store with this key, or with none.
+    pub fn new(secret: Option<Secret>) -> Self {
+        Self { secret, ..Self::default() }
+    }
+
     /// Appends the stored form of `plain` to `out`. It is never longer than `plain`.
     pub fn encode(&mut self, plain: &[u8], out: &mut Vec<u8>) -> Encoding {
         if is_short_noise(plain) {
@@ -109,7 +115,7 @@ impl Codec {
         out.resize(start + location.plain_len as usize, 0);
         let plain = &mut out[start..];
         if stored.and_then(|stored| self.decode(location.encoding, stored, plain)).is_some()
-            && key.matches(plain)
+            && key.matches(plain, self.secret.as_ref())
         {
             return Ok(());
         }

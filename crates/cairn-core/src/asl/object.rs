@@ -4,7 +4,7 @@ use super::chunker::MAX_CHUNK;
 use super::encoding::Encoding;
 use crate::refs::blake3;
 use crate::wire::Input;
-use crate::{Digest, Folder, Key, Ref};
+use crate::{Digest, Folder, Key, Ref, Secret};
 use alloc::vec::Vec;
 use core::fmt;
 use core::hash::{Hash, Hasher};
@@ -33,21 +33,25 @@ impl ObjectKey {
 
     /// A head cannot be checked against its name without reading the whole artifact, so it ends
     /// in a seal that ties the two together.
-    pub(crate) fn seal_head(&self, mut node: Vec<u8>) -> Vec<u8> {
-        let seal = self.head_seal(&node);
+    pub(crate) fn seal_head(&self, mut node: Vec<u8>, secret: Option<&Secret>) -> Vec<u8> {
+        let tied = self.tied_to(&node);
+        let seal = secret.map_or_else(|| blake3(&tied), |secret| secret.sign(&tied));
         node.extend_from_slice(&seal);
         node
     }
 
-    pub(crate) fn matches(&self, plain: &[u8]) -> bool {
+    pub(crate) fn matches(&self, plain: &[u8], secret: Option<&Secret>) -> bool {
         if self.space == 0 {
             return blake3(plain) == self.digest;
         }
-        plain.split_last_chunk().is_some_and(|(node, seal)| self.head_seal(node) == *seal)
+        plain.split_last_chunk().is_some_and(|(node, seal)| match secret {
+            Some(secret) => secret.has_signed(&self.tied_to(node), seal),
+            None => blake3(&self.tied_to(node)) == *seal,
+        })
     }
 
-    fn head_seal(&self, node: &[u8]) -> Digest {
-        blake3(&[&self.space.to_le_bytes()[..], &self.digest, node].concat())
+    fn tied_to(&self, node: &[u8]) -> Vec<u8> {
+        [&self.space.to_le_bytes()[..], &self.digest, node].concat()
     }
 }
 

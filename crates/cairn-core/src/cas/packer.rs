@@ -6,7 +6,7 @@ use crate::cache::HashSet;
 use crate::io::BlockSink;
 use crate::log::blocks::Block;
 use crate::log::{Lease, Ledger, Request};
-use crate::{ErrorKind, Result};
+use crate::{ErrorKind, Result, Secret};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -43,6 +43,10 @@ impl Packer {
             uncommitted: HashSet::default(),
             stored: 0,
         }
+    }
+
+    pub fn secret(&self) -> Option<&Secret> {
+        self.ledger.io.secret()
     }
 
     /// Adds those of `objects` that the store lacks.

@@ -79,7 +79,8 @@ impl ArtifactWriter {
         let top = mem::take(&mut self.open).pop().unwrap_or_default();
         let reference = self.hasher.take().expect("cutting makes the hasher").finish();
         let key = ObjectKey::head(reference);
-        packer.add_missing(&[(key, &key.seal_head(top.encode()))], Shelf::Small).await?;
+        let head = key.seal_head(top.encode(), packer.secret());
+        packer.add_missing(&[(key, &head)], Shelf::Small).await?;
         Ok(Artifact::file(reference, self.len))
     }
 

@@ -154,7 +154,7 @@ impl Ledger {
         self.sequence.set(self.sequence.get() + 1);
         commit.attempt = Attempt { writer: self.writer, sequence: self.sequence.get() };
         let (key, attempt) = (Folder::Commits.key(commit.position), commit.attempt);
-        let frame = Frame::new(Folder::Commits, |out| commit.encode(out));
+        let frame = Frame::new(Folder::Commits, |out| commit.encode(out)).signed(self.io.secret());
         if frame.body().len() > MAX_BODY {
             return Err(error!(
                 InvalidInput,

@@ -150,7 +150,7 @@ impl<'a> Checkpointer<'a> {
         for first in &self.lease.grants {
             self.next.summary.leases.remove(first);
         }
-        let frame = self.next.to_frame();
+        let frame = self.next.to_frame().signed(self.ledger.io.secret());
         let root = Root {
             number: self.state.root.number + 1,
             position: self.state.position(),
@@ -169,7 +169,7 @@ impl<'a> Checkpointer<'a> {
         // From here on the new blocks may be in use, until that is disproved.
         let blocks = mem::take(&mut self.lease.unlisted);
         let grants = mem::take(&mut self.lease.grants);
-        let written = io.write(root.key(), root.to_block()).await;
+        let written = io.write(root.key(), root.to_block(io.secret())).await;
         if written == Ok(Written::Created) {
             // The checkpoint itself ends the leases that it knew of.
             self.lease.grants = grants;

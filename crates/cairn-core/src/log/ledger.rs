@@ -47,9 +47,9 @@ impl Ledger {
         Self {
             index_reader: IndexReader::new(io.clone(), config.cache_bytes - table_bytes),
             table_reader: TableReader::new(io.clone(), table_bytes),
+            codec: RefCell::new(Codec::new(io.secret().cloned())),
             io,
             config,
-            codec: RefCell::default(),
             state: RefCell::default(),
             log_turns: Turns::default(),
             checkpoint_turns: Turns::default(),
@@ -73,7 +73,7 @@ impl Ledger {
     /// Makes an empty store. Of several who try at once, one succeeds and the rest join it.
     pub async fn create(&self, store_id: [u8; 16]) -> Result<()> {
         let checkpoint = Checkpoint::default();
-        let frame = checkpoint.to_frame();
+        let frame = checkpoint.to_frame().signed(self.io.secret());
         let next_id = checkpoint.summary.next_id;
         // There is no log to lease an id from yet, so each creator takes one that no lease reaches.
         let checkpoint_id = MAX_NUMBER | self.writer >> 2;
@@ -108,7 +108,7 @@ impl Ledger {
     }
 
     async fn create_root(&self, root: Root) -> Result<()> {
-        let written = self.io.write(root.key(), root.to_block()).await?;
+        let written = self.io.write(root.key(), root.to_block(self.io.secret())).await?;
         self.has_created_root.set(written == Written::Created);
         Ok(())
     }

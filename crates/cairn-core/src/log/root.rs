@@ -3,7 +3,7 @@
 use super::frame::Frame;
 use crate::error::error;
 use crate::wire::{Input, Output};
-use crate::{BlockIo, Digest, Folder, Key, Result};
+use crate::{BlockIo, Digest, Folder, Key, Result, Secret};
 use alloc::vec::Vec;
 
 pub const FORMAT_VERSION: u32 = 1;
@@ -33,7 +33,7 @@ impl Root {
         Folder::Checkpoints.key(self.checkpoint_id)
     }
 
-    pub fn to_block(&self) -> Vec<u8> {
+    pub fn to_block(&self, secret: Option<&Secret>) -> Vec<u8> {
         let frame = Frame::new(Folder::Roots, |out| {
             out.put_u32(FORMAT_VERSION);
             out.put_u32(0); // Features that a reader must know: none are defined.
@@ -43,7 +43,7 @@ impl Root {
             }
             out.put(&self.checkpoint_seal);
         });
-        frame.to_block(&[])
+        frame.signed(secret).to_block(&[])
     }
 
     pub async fn read(io: &dyn BlockIo, number: u64) -> Result<Self> {

@@ -156,6 +156,10 @@ impl Salvage<'_> {
             return Ok(checkpoint);
         }
 
+        // Only a checkpoint vouches for a catalog part, and anyone could have written these.
+        if self.io.secret().is_some() {
+            return Err(error!(Corrupt, "no checkpoint is left that this key has signed"));
+        }
         let mut checkpoint = Checkpoint::default();
         let mut newest_row = root.position;
         checkpoint.summary.next_id = blocks.last().map_or(1, |key| key.number + 1);
@@ -248,7 +252,8 @@ impl Salvage<'_> {
         let current = self.ledger.state().root;
         for key in (0..=last_root).map(|number| Folder::Roots.key(number)) {
             if found.binary_search(&key).is_err() {
-                self.io.write(key, Root { number: key.number, ..current }.to_block()).await?;
+                let block = Root { number: key.number, ..current }.to_block(self.io.secret());
+                self.io.write(key, block).await?;
                 self.findings.repaired.push(key.missing().to_string() + ", and has been replaced");
             }
         }

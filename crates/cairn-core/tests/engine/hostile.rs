@@ -90,7 +90,7 @@ pub fn checkpoint(bytes: &[u8]) {
     let mut root = block_on(Root::read(&*io, last_key(&io, Folder::Roots).number)).unwrap();
     (root.position, root.checkpoint_seal) = (checkpoint.summary.position, frame.seal());
     io.blocks.borrow_mut().insert(root.checkpoint_key(), frame.to_block(&[]));
-    io.blocks.borrow_mut().insert(root.key(), root.to_block());
+    io.blocks.borrow_mut().insert(root.key(), root.to_block(None));
     use_store(io);
 }
 

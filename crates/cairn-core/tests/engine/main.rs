@@ -6,6 +6,7 @@ mod codecs;
 mod damage;
 mod hostile;
 mod index;
+mod keyed;
 mod parsers;
 mod storing;
 mod support;

@@ -20,7 +20,7 @@ fn files_come_back_in_any_range_however_they_were_written() {
             let mut upload = block_on(store.upload(Kind::File, Label::default(), hash)).unwrap();
             let mut rest = &bytes[..];
             while !rest.is_empty() {
-                let longest = rest.len().min(2 * MIB >> rng.u8(..12));
+                let longest = rest.len().min((2 * MIB) >> rng.u8(..12));
                 block_on(upload.write(rest.split_off(..rng.usize(..=longest)).unwrap())).unwrap();
             }
             let again = block_on(upload.commit(&[], 0)).unwrap();
