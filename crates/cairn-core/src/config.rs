@@ -1,4 +1,7 @@
-//! Bounds on memory and on the size of what is written. None of them is part of the format.
+//! A handle's settings: mostly bounds on memory and on the size of what is written. None of them
+//! is part of the format.
+
+use alloc::string::String;
 
 const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;
@@ -8,6 +11,15 @@ const MIB: usize = 1024 * KIB;
 pub struct Config {
     /// Memory for index and catalog pages.
     pub cache_bytes: usize,
+    /// Memory for a collector's marks. With less than 2 bytes an object, some garbage has to wait
+    /// for later runs.
+    pub mark_bytes: usize,
+    /// Memory for searching embeddings, at about a byte a value. The rest are read at each search.
+    pub vector_bytes: usize,
+    /// Whether a put shares a stored object without reading it back.
+    pub trusts_index: bool,
+    /// Names this process in its leases, for [`crate::Collection::dead`].
+    pub owner: String,
     /// A data block is sealed once it holds this much.
     pub block_bytes: usize,
     /// An unfinished block up to this size travels inside its commit.
@@ -29,6 +41,10 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             cache_bytes: 32 * MIB,
+            mark_bytes: 64 * MIB,
+            vector_bytes: 64 * MIB,
+            trusts_index: false,
+            owner: String::new(),
             block_bytes: 4 * MIB,
             inline_bytes: 256 * KIB,
             upload_records: 16_384,

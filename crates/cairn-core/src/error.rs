@@ -25,15 +25,48 @@ pub enum ErrorKind {
     Conflict,
 }
 
+/// Tells apart refusals of one kind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reason {
+    /// A label or an embedding is too large.
+    Limit,
+    /// A vector's length is not that of its model.
+    Dimension,
+    NotFinite,
+    /// The name is taken.
+    Exists,
+    Quota,
+    /// The store holds as many entries as the caller allows.
+    Count,
+    /// A block or an object is not there at all.
+    Missing,
+}
+
+impl Reason {
+    pub fn name(self) -> &'static str {
+        ["limit", "dimension", "not_finite", "exists", "quota", "count", "missing"][self as usize]
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
     kind: ErrorKind,
+    reason: Option<Reason>,
     message: String,
 }
 
 impl Error {
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+        Self { kind, reason: None, message: message.into() }
+    }
+
+    pub(crate) fn because(self, reason: Reason) -> Self {
+        Self { reason: Some(reason), ..self }
+    }
+
+    pub fn reason(&self) -> Option<Reason> {
+        self.reason
     }
 
     pub fn kind(&self) -> ErrorKind {
@@ -46,6 +79,10 @@ impl Error {
 
     pub(crate) fn is_damage(&self) -> bool {
         self.kind == ErrorKind::Corrupt
+    }
+
+    pub(crate) fn is_conflict(&self) -> bool {
+        self.kind == ErrorKind::Conflict
     }
 }
 

@@ -52,7 +52,7 @@ impl Key {
     }
 
     pub(crate) fn missing(self) -> crate::Error {
-        error!(Corrupt, "{self} is missing")
+        error!(Corrupt, "{self} is missing").because(crate::Reason::Missing)
     }
 }
 

@@ -4,7 +4,7 @@
 //! randomness of its own; callers pass both in. Start with [`Store`].
 //!
 //! Each layer uses only those before it: `io`, `asl` (objects and blocks), `index` and `table`,
-//! `log`, `cas` (artifacts), `catalog`, `store`.
+//! `log`, `cas` (artifacts), `catalog`, `gc`, `store`.
 
 #![no_std]
 
@@ -13,6 +13,7 @@ extern crate alloc;
 mod cache;
 mod config;
 mod error;
+mod gc;
 mod io;
 mod keyed;
 mod memory;
@@ -39,13 +40,20 @@ pub mod table;
 
 pub use cas::tree::Child;
 pub use cas::{Artifact, Item, Kind, Reader, Walker};
-pub use catalog::{Entry, Label, Page, Query};
+pub use catalog::{
+    Embedded, Embedding, Entry, Label, Page, Query, Retention, Similar, Snapshot, Tenant, Terms,
+    Update, Vector,
+};
 pub use config::Config;
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Error, ErrorKind, Reason, Result};
+pub use gc::{Collected, Collection};
 pub use io::{BlockIo, Folder, IoFuture, Key, Written};
 pub use keyed::{Keyed, Secret};
 pub use log::FORMAT_VERSION;
 pub use memory::MemoryIo;
 pub use refs::{Digest, HashId, Ref};
-pub use store::{Access, Damage, Progress, Repaired, Stats, Store, Stored, Upload, Verified};
-pub use task::yield_now;
+pub use store::{
+    Access, Change, Changes, Damage, Evicted, Found, Repaired, Restored, Stats, Store, Stored,
+    Upload, Verified,
+};
+pub use task::{Progress, yield_now};

@@ -5,6 +5,9 @@ use core::cell::{Cell, RefCell};
 use core::future::poll_fn;
 use core::task::{Poll, Waker};
 
+/// Told the bytes done and the bytes in all.
+pub type Progress<'a> = &'a dyn Fn(u64, u64);
+
 /// Lets every other ready task run, and the host's event loop with them.
 pub async fn yield_now() {
     let mut yielded = false;

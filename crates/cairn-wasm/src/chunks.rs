@@ -8,7 +8,7 @@ use serde_json::json;
 const PAGE_CHUNKS: usize = 1024;
 
 pub async fn page(store: &Store, id: &str, offset: u64) -> Result<Reply> {
-    let file = store.find(id, None, Kind::File).await?;
+    let file = store.find(id, None, Kind::File).await?.artifact;
     let mut reader = store.read(&file, offset, None)?;
     let mut chunks = Vec::new();
     while reader.remaining() > 0 && chunks.len() < PAGE_CHUNKS {

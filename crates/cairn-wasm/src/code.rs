@@ -20,11 +20,13 @@ pub type Result<T> = std::result::Result<T, Failure>;
 pub struct Failure {
     pub code: i32,
     pub message: String,
+    #[cfg_attr(not(feature = "store"), expect(dead_code, reason = "only replies carry it"))]
+    pub reason: Option<&'static str>,
 }
 
 impl Failure {
     pub fn new(code: i32, message: impl ToString) -> Self {
-        Self { code, message: message.to_string() }
+        Self { code, message: message.to_string(), reason: None }
     }
 
     pub fn uninitialised() -> Self {
@@ -47,6 +49,6 @@ impl From<Error> for Failure {
             ErrorKind::OutOfMemory => ALLOC_FAILED,
             ErrorKind::InvalidInput => INVALID_INPUT,
         };
-        Self { code, message }
+        Self { code, message, reason: None }
     }
 }

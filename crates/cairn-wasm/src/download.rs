@@ -1,13 +1,13 @@
 //! A file or a tree on its way out, a piece to a reply.
 
-use cairn_core::{Child, Reader, Result, Store, Walker, yield_now};
+use cairn_core::{Child, Found, Reader, Result, Store, Walker, yield_now};
 use serde::Serialize;
 
 const PIECE_BYTES: usize = 1 << 20;
 const PIECE_ITEMS: usize = 256;
 
-#[derive(Default)]
 pub struct Download {
+    pub found: Found,
     pub file: Option<Reader>,
     pub tree: Option<Walker>,
 }

@@ -108,7 +108,7 @@ fn non_null(address: u32, name: &str) -> Result<u32> {
 }
 
 pub fn report(call: impl FnOnce() -> Result<i32>) -> i32 {
-    call().unwrap_or_else(|Failure { code, message }| {
+    call().unwrap_or_else(|Failure { code, message, .. }| {
         LAST_ERROR.set(message);
         code
     })

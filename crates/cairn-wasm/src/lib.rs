@@ -13,6 +13,8 @@ mod tensor;
 #[cfg(feature = "store")]
 mod chunks;
 #[cfg(feature = "store")]
+mod collecting;
+#[cfg(feature = "store")]
 mod download;
 #[cfg(feature = "store")]
 mod envelope;
@@ -25,11 +27,15 @@ mod handles;
 #[cfg(feature = "store")]
 mod host_io;
 #[cfg(feature = "store")]
+mod labels;
+#[cfg(feature = "store")]
 mod reply;
 #[cfg(feature = "store")]
 mod request;
 #[cfg(feature = "store")]
 mod service;
+#[cfg(feature = "store")]
+mod snapshots;
 #[cfg(feature = "store")]
 mod store_code;
 #[cfg(feature = "store")]

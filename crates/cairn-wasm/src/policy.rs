@@ -10,6 +10,7 @@ const ABI_VERSION: u64 = 1;
 #[derive(Clone, Copy, Default)]
 pub struct Policy {
     pub cache_bytes: Option<usize>,
+    pub trusts_index: bool,
     pub capabilities: Capabilities,
     pub tensors: cairn_tensor::Policy,
 }
@@ -42,6 +43,7 @@ impl Policy {
         match field.name {
             "abi" => field.number("1", |abi| (abi == ABI_VERSION).then_some(()))?,
             "cache_bytes" => self.cache_bytes = Some(field.count()? as usize),
+            "trust_index" => self.trusts_index = field.flag()?,
             "capabilities" => field.members()?.try_for_each(|it| self.capabilities.set(it))?,
             "hot_min_score" => tensors.hot_min_score = field.count()?,
             "warm_min_score" => tensors.warm_min_score = field.count()?,
@@ -73,7 +75,7 @@ impl Capabilities {
             "pending" => &mut self.pending,
             _ => return Err(field.unknown()),
         };
-        *flag = field.value.as_bool().ok_or_else(|| field.must_be("true or false"))?;
+        *flag = field.flag()?;
         Ok(())
     }
 }
@@ -95,6 +97,10 @@ impl<'a> Field<'a> {
 
     fn number<T>(self, expected: &str, convert: impl FnOnce(u64) -> Option<T>) -> Result<T> {
         self.value.as_u64().and_then(convert).ok_or_else(|| self.must_be(expected))
+    }
+
+    fn flag(self) -> Result<bool> {
+        self.value.as_bool().ok_or_else(|| self.must_be("true or false"))
     }
 
     fn count(self) -> Result<u32> {

@@ -35,7 +35,11 @@ impl Reply {
 
 impl From<Failure> for Reply {
     fn from(failure: Failure) -> Self {
-        Self { status: failure.code, ..Self::new(&json!({ "message": failure.message })) }
+        let mut fields = json!({ "message": failure.message });
+        if let Some(reason) = failure.reason {
+            fields["reason"] = reason.into();
+        }
+        Self { status: failure.code, ..Self::new(&fields) }
     }
 }
 
@@ -57,15 +61,20 @@ pub struct EntryFields {
     size: u64,
     kind: &'static str,
     name: Option<String>,
+    filename: Option<String>,
     tags: Vec<String>,
     r#type: Option<String>,
+    creator: Option<String>,
+    tenant: Option<String>,
+    links: Vec<String>,
     meta: BTreeMap<String, String>,
+    embedding: Option<Value>,
     created: u64,
     modified: u64,
 }
 
 impl From<Entry> for EntryFields {
-    fn from(Entry { artifact, label, created, modified, .. }: Entry) -> Self {
+    fn from(Entry { artifact, label, embedding, created, modified, .. }: Entry) -> Self {
         Self {
             r#ref: artifact.reference.to_string(),
             size: artifact.size,
@@ -73,7 +82,13 @@ impl From<Entry> for EntryFields {
             name: label.name,
             tags: label.tags.into_iter().collect(),
             r#type: label.content_type,
+            filename: label.filename,
+            creator: label.creator,
+            tenant: label.tenant,
+            links: label.links.into_iter().collect(),
             meta: label.meta,
+            embedding: embedding
+                .map(|it| json!({ "model": it.model, "dimensions": it.dimensions })),
             created,
             modified,
         }
@@ -82,11 +97,12 @@ impl From<Entry> for EntryFields {
 
 pub fn damaged(damage: Vec<Damage>) -> Value {
     let fields = |damage: Damage| {
+        let place = damage.snapshot.map(|name| format!("in the snapshot {name:?}: "));
         json!({
             "name": damage.name,
             "ref": damage.reference.map(|reference| reference.to_string()),
             "path": damage.path.as_deref().map(String::from_utf8_lossy),
-            "message": damage.message,
+            "message": place.unwrap_or_default() + &damage.message,
         })
     };
     damage.into_iter().map(fields).collect()

@@ -1,23 +1,41 @@
 //! Requests, as hosts write them.
 
+use crate::collecting::Gc;
 use crate::envelope;
-use cairn_core::{HashId, Label, Result};
+use crate::labels::{EmbeddingFields, LabelFields, UpdateFields};
+use crate::snapshots::RetentionFields;
+use cairn_core::{HashId, Result};
 use serde::Deserialize;
 use serde::de::{Deserializer, Error};
-use std::collections::BTreeMap;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Request {
-    Open { seed: Hex, create: Option<bool>, read_only: Option<bool>, keyed: Option<bool> },
-    Put { label: Option<LabelFields>, now: u64, hash: Option<String> },
+    Open(Open),
+    Put(Put),
     Get(Get),
     Next { reader: u32 },
     Release { reader: u32 },
-    Stat { id: String },
+    Stat { id: String, at: Option<String> },
     Chunks { id: String, offset: Option<u64> },
     List(List),
     Delete { ids: Vec<String> },
+    Update(Box<UpdateFields>),
+    Quota { tenant: String, limit: Option<u64> },
+    Embedding { id: String },
+    Search { embedding: EmbeddingFields, limit: u64 },
+    Similar { id: String, limit: u64 },
+    SnapshotCreate { name: String, now: u64, pinned: Option<bool> },
+    SnapshotList {},
+    SnapshotPin { snapshot: String, pinned: bool },
+    SnapshotDelete { snapshot: String },
+    SnapshotRestore { snapshot: String, now: u64 },
+    SnapshotDiff { from: String, to: Option<String>, after: Option<Hex> },
+    SnapshotRetain { retention: Option<RetentionFields> },
+    SnapshotPrune { dry_run: Option<bool> },
+    Gc(Gc),
+    Owners {},
+    Evict { budget: u64, now: u64, dead: Option<Vec<String>> },
     Stats {},
     Verify { id: Option<String> },
     Repair {},
@@ -38,12 +56,34 @@ pub enum Request {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
+pub struct Open {
+    pub seed: Hex,
+    pub create: Option<bool>,
+    pub read_only: Option<bool>,
+    pub owner: Option<String>,
+    pub keyed: Option<bool>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Put {
+    pub label: Option<LabelFields>,
+    pub now: u64,
+    pub hash: Option<String>,
+    pub only_new: Option<bool>,
+    pub max_artifacts: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Get {
     pub id: String,
     pub path: Option<Hex>,
     pub offset: Option<u64>,
     pub length: Option<u64>,
     pub trees: Option<bool>,
+    pub at: Option<String>,
+    pub touch: Option<bool>,
 }
 
 #[derive(Deserialize)]
@@ -53,6 +93,11 @@ pub struct List {
     pub tag: Option<String>,
     #[serde(rename = "type")]
     pub content_type: Option<String>,
+    pub filename: Option<String>,
+    pub creator: Option<String>,
+    pub link: Option<String>,
+    pub tenant: Option<String>,
+    pub at: Option<String>,
     pub after: Option<Hex>,
     pub limit: Option<u64>,
 }
@@ -62,33 +107,20 @@ pub struct List {
 pub struct Begin {
     pub label: Option<LabelFields>,
     pub hash: Option<String>,
+    pub only_new: Option<bool>,
+    pub max_artifacts: Option<u64>,
     pub tree: Option<bool>,
     pub exclude: Option<Vec<String>>,
     pub expect: Option<String>,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct LabelFields {
-    name: Option<String>,
-    tags: Option<Vec<String>>,
-    #[serde(rename = "type")]
-    content_type: Option<String>,
-    meta: Option<BTreeMap<String, String>>,
-}
-
-pub fn label(fields: Option<LabelFields>) -> Label {
-    let fields = fields.unwrap_or_default();
-    let mut label = Label::default();
-    label.name = fields.name;
-    label.tags.extend(fields.tags.unwrap_or_default());
-    label.content_type = fields.content_type;
-    label.meta = fields.meta.unwrap_or_default();
-    label
-}
-
 pub fn hash(name: Option<String>) -> Result<HashId> {
     name.map_or(Ok(HashId::default()), |name| name.parse())
+}
+
+/// A count that no memory could hold means all there are.
+pub fn count(count: u64) -> usize {
+    count.try_into().unwrap_or(usize::MAX)
 }
 
 /// Bytes that travel as hex digits.

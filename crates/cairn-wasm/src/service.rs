@@ -5,21 +5,21 @@ use crate::code::{Failure, INVALID_HANDLE, INVALID_INPUT, Result};
 use crate::download::{Download, Item};
 use crate::envelope;
 use crate::exclude::Exclusions;
-use crate::executor;
 use crate::handles::Handles;
 use crate::host_io::HostIo;
 use crate::policy::Policy;
 use crate::reply::{self, EntryFields, Reply};
-use crate::request::{self, Begin, Get, Hex, List, Request};
-use cairn_core::{
-    Access, BlockIo, Config, FORMAT_VERSION, Keyed, Kind, Query, Secret, Store, Upload,
-};
+use crate::request::{self, Begin, Get, Hex, List, Open, Put, Request};
+use crate::{collecting, executor, labels, snapshots};
+use cairn_core::{Access, BlockIo, Config, Keyed, Kind, Query, Secret, Store, Upload};
 use futures_util::future::LocalBoxFuture;
 use serde::Serialize;
 use serde_json::json;
 use std::cell::{Cell, OnceCell};
 use std::future::ready;
 use std::rc::Rc;
+
+const MAX_OWNER: usize = 255;
 
 #[derive(Default)]
 pub struct Service {
@@ -58,31 +58,21 @@ impl Service {
         };
         let progress = move |done, total| executor::send(id, Reply::progress(done, total));
         match request {
-            Request::Open { seed, create, read_only, keyed } => {
-                task(self.open(seed, create, read_only, (keyed == Some(true)).then_some(data)))
-            }
+            Request::Open(open) => task(self.open(open, data)),
             Request::Seal(input) => task(ready(self.envelopes.seal(input, data))),
             Request::Unseal(input) => task(ready(self.envelopes.unseal(input, data))),
             Request::Feed { job } => task(async move { self.envelopes.feed(job, &data) }),
             Request::Discard { job } => task(ready(self.envelopes.discard(job))),
-            Request::Put { label, now, hash } => task(async move {
-                Ok(self
-                    .store()?
-                    .put(&data, request::label(label), request::hash(hash)?, now)
-                    .await?
-                    .into())
-            }),
+            Request::Put(put) => task(self.put(put, data)),
             Request::Get(get) => task(self.get(get)),
             Request::Next { reader } => task(self.next(reader)),
             Request::Release { reader } => task(async move {
                 _ = self.downloads.take(reader);
                 Ok(Reply::empty())
             }),
-            Request::Stat { id } => {
-                task(
-                    async move { Ok(Reply::new(&EntryFields::from(self.store()?.stat(&id).await?))) },
-                )
-            }
+            Request::Stat { id, at } => task(async move {
+                Ok(Reply::new(&EntryFields::from(self.store_at(at)?.stat(&id).await?)))
+            }),
             Request::Chunks { id, offset } => {
                 task(async move { chunks::page(self.store()?, &id, offset.unwrap_or(0)).await })
             }
@@ -90,7 +80,48 @@ impl Service {
             Request::Delete { ids } => task(async move {
                 Ok(Reply::new(&json!({ "removed": self.store()?.delete(ids).await? })))
             }),
-            Request::Stats {} => task(self.stats()),
+            Request::Update(fields) => self.run(async |store| labels::update(store, *fields).await),
+            Request::Quota { tenant, limit } => {
+                self.run(async move |store| labels::quota(store, &tenant, limit).await)
+            }
+            Request::Embedding { id } => {
+                self.run(async move |store| labels::embedding(store, &id).await)
+            }
+            Request::Search { embedding, limit } => {
+                self.run(async move |store| labels::search(store, embedding, limit).await)
+            }
+            Request::Similar { id, limit } => {
+                self.run(async move |store| labels::similar(store, &id, limit).await)
+            }
+            Request::SnapshotCreate { name, now, pinned } => self.run(async move |store| {
+                snapshots::create(store, &name, pinned == Some(true), now).await
+            }),
+            Request::SnapshotList {} => self.run(snapshots::list),
+            Request::SnapshotPin { snapshot, pinned } => {
+                self.run(async move |store| snapshots::pin(store, &snapshot, pinned).await)
+            }
+            Request::SnapshotDelete { snapshot } => {
+                self.run(async move |store| snapshots::delete(store, &snapshot).await)
+            }
+            Request::SnapshotRestore { snapshot, now } => {
+                self.run(async move |store| snapshots::restore(store, &snapshot, now).await)
+            }
+            Request::SnapshotDiff { from, to, after } => self
+                .run(async move |store| snapshots::diff(store, &from, to.as_deref(), after).await),
+            Request::SnapshotRetain { retention } => {
+                self.run(async |store| snapshots::retain(store, retention).await)
+            }
+            Request::SnapshotPrune { dry_run } => {
+                self.run(async move |store| snapshots::prune(store, dry_run == Some(true)).await)
+            }
+            Request::Gc(gc) => {
+                self.run(async move |store| collecting::gc(store, gc, &progress).await)
+            }
+            Request::Owners {} => self.run(collecting::owners),
+            Request::Evict { budget, now, dead } => self.run(async move |store| {
+                collecting::evict(store, budget, now, dead.unwrap_or_default()).await
+            }),
+            Request::Stats {} => self.run(collecting::stats),
             Request::Verify { id } => task(async move {
                 let verified = self.uncached_store()?.verify(id.as_deref(), &progress).await?;
                 let damaged = reply::damaged(verified.damaged);
@@ -138,6 +169,13 @@ impl Service {
         }
     }
 
+    fn run(
+        self: Rc<Self>,
+        work: impl AsyncFnOnce(&Store) -> Result<Reply> + 'static,
+    ) -> LocalBoxFuture<'static, Reply> {
+        task(async move { work(self.store()?).await })
+    }
+
     fn opened(&self) -> Result<&(Store, HostIo)> {
         self.open.get().ok_or_else(|| Failure::new(INVALID_HANDLE, "no store has been opened"))
     }
@@ -146,18 +184,22 @@ impl Service {
         Ok(&self.opened()?.0)
     }
 
+    fn store_at(&self, snapshot: Option<String>) -> Result<Store> {
+        let store = self.store()?;
+        Ok(snapshot.map_or_else(|| store.clone(), |snapshot| store.at(&snapshot)))
+    }
+
     fn uncached_store(&self) -> Result<&Store> {
         self.opened()?.1.forget_blocks();
         self.store()
     }
 
-    async fn open(
-        self: Rc<Self>,
-        seed: Hex,
-        create: Option<bool>,
-        read_only: Option<bool>,
-        key: Option<Vec<u8>>,
-    ) -> Result<Reply> {
+    async fn open(self: Rc<Self>, open: Open, key: Vec<u8>) -> Result<Reply> {
+        let Open { seed, create, read_only, owner, keyed } = open;
+        let owner = owner.unwrap_or_default();
+        if owner.len() > MAX_OWNER {
+            return Err(Failure::new(INVALID_INPUT, "an owner has at most 255 bytes"));
+        }
         let seed = seed
             .0
             .try_into()
@@ -170,9 +212,10 @@ impl Service {
         let policy = self.policy.get();
         let mut config = Config::default();
         config.cache_bytes = policy.cache_bytes.unwrap_or(config.cache_bytes);
+        (config.trusts_index, config.owner) = (policy.trusts_index, owner);
         let io = HostIo::new(policy.capabilities);
         let mut storage: Rc<dyn BlockIo> = Rc::new(io.clone());
-        if let Some(key) = key {
+        if keyed == Some(true) {
             storage = Rc::new(Keyed(storage, Secret::new(envelope::key_from(key)?.bytes())));
         }
         let store = Store::open(storage, config, access, seed).await?;
@@ -180,6 +223,13 @@ impl Service {
             .set((store, io))
             .map_err(|_| Failure::new(INVALID_INPUT, "this instance has a store open already"))?;
         Ok(Reply::empty())
+    }
+
+    async fn put(self: Rc<Self>, put: Put, data: Vec<u8>) -> Result<Reply> {
+        let (label, terms) =
+            put.label.unwrap_or_default().split(put.only_new, put.max_artifacts)?;
+        let upload = self.store()?.upload(Kind::File, label, request::hash(put.hash)?).await?;
+        Ok(upload.with_terms(terms).commit(&data, put.now).await?.into())
     }
 
     async fn get(self: Rc<Self>, get: Get) -> Result<Reply> {
@@ -191,13 +241,18 @@ impl Service {
             length: u64,
             reader: Option<u32>,
         }
-        let store = self.store()?;
+        let store = &self.store_at(get.at)?;
+        if get.touch == Some(true) {
+            // A store that is full or read-only can still be read.
+            _ = Box::pin(store.touch(&get.id)).await;
+        }
         let is_range = get.offset.is_some() || get.length.is_some();
         let wants_tree = get.trees == Some(true) && !is_range;
         let path = get.path.as_ref().map(|path| &path.0[..]);
-        let artifact =
+        let found =
             store.find(&get.id, path, if wants_tree { Kind::Tree } else { Kind::File }).await?;
-        let mut download = Download::default();
+        let artifact = found.artifact;
+        let mut download = Download { found, file: None, tree: None };
         let mut length = artifact.size;
         if is_range && artifact.kind == Kind::Tree {
             let message = "a range needs a file, and this is a directory: pick a file inside it";
@@ -210,7 +265,8 @@ impl Service {
                 .insert(store.read(&artifact, get.offset.unwrap_or(0), get.length)?)
                 .remaining();
         }
-        let data = download.next_bytes().await?;
+        let data = download.next_bytes().await;
+        let data = store.explain(&download.found, data).await?;
         let reader = (!download.is_done()).then(|| self.downloads.add(Box::new(download)));
         let (size, kind) = (artifact.size, artifact.kind.name());
         Ok(Reply::new(&Fields {
@@ -231,12 +287,12 @@ impl Service {
             items: Option<Vec<Item>>,
         }
         let mut download = self.downloads.take(handle)?;
-        let (items, data) = if download.tree.is_some() {
-            let (items, data) = download.next_items(self.store()?).await?;
-            (Some(items), data)
-        } else {
-            (None, download.next_bytes().await?)
+        let store = self.store()?;
+        let read = match download.tree {
+            Some(_) => download.next_items(store).await.map(|(items, data)| (Some(items), data)),
+            None => download.next_bytes().await.map(|data| (None, data)),
         };
+        let (items, data) = store.explain(&download.found, read).await?;
         let reader = (!download.is_done()).then(|| self.downloads.put_back(handle, download));
         Ok(Reply::new(&Fields { reader, items }).with_data(data))
     }
@@ -249,34 +305,22 @@ impl Service {
         }
         let mut query = Query::default();
         query.prefix = list.prefix.unwrap_or_default();
-        query.tag = list.tag;
-        query.content_type = list.content_type;
+        (query.tag, query.content_type, query.link) = (list.tag, list.content_type, list.link);
+        (query.filename, query.creator, query.tenant) = (list.filename, list.creator, list.tenant);
         query.after = list.after.map(|after| after.0);
-        query.limit = list.limit.map(|limit| limit.try_into().unwrap_or(usize::MAX));
-        let page = self.store()?.list(&query).await?;
+        query.limit = list.limit.map(request::count);
+        let page = self.store_at(list.at)?.list(&query).await?;
         let entries = page.entries.into_iter().map(EntryFields::from).collect();
         Ok(Reply::new(&Fields { entries, next: page.next.map(hex::encode) }))
-    }
-
-    async fn stats(self: Rc<Self>) -> Result<Reply> {
-        let stats = self.store()?.stats().await?;
-        Ok(Reply::new(&json!({
-            "artifacts": stats.artifacts,
-            "size": stats.size,
-            "stored": stats.stored,
-            "blocks": stats.blocks,
-            "commits": stats.commits,
-            "format": FORMAT_VERSION,
-        })))
     }
 
     async fn begin(self: Rc<Self>, begin: Begin) -> Result<Reply> {
         let exclusions = Exclusions::new(begin.exclude.unwrap_or_default())?;
         let kind = if begin.tree == Some(true) { Kind::Tree } else { Kind::File };
-        let mut upload = self
-            .store()?
-            .upload(kind, request::label(begin.label), request::hash(begin.hash)?)
-            .await?;
+        let (label, terms) =
+            begin.label.unwrap_or_default().split(begin.only_new, begin.max_artifacts)?;
+        let mut upload =
+            self.store()?.upload(kind, label, request::hash(begin.hash)?).await?.with_terms(terms);
         if let Some(reference) = begin.expect {
             upload.expect(reference.parse()?);
         }

@@ -1,7 +1,7 @@
 //! The codes that only the store uses, and how its errors map to and from codes.
 
 use crate::code::{CORRUPT, Failure, INVALID_INPUT, IO, NOT_FOUND};
-use cairn_core::{Error, ErrorKind};
+use cairn_core::{Error, ErrorKind, Reason};
 
 pub const EXISTS: i32 = -11;
 const NO_SPACE: i32 = -12;
@@ -19,7 +19,7 @@ impl From<Error> for Failure {
             ErrorKind::UnsupportedFormat => UNSUPPORTED_FORMAT,
             _ => IO,
         };
-        Self::new(code, error)
+        Self { reason: error.reason().map(Reason::name), ..Self::new(code, error) }
     }
 }
 

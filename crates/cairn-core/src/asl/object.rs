@@ -2,9 +2,10 @@
 
 use super::chunker::MAX_CHUNK;
 use super::encoding::Encoding;
+use crate::error::error;
 use crate::refs::blake3;
 use crate::wire::Input;
-use crate::{Digest, Folder, Key, Ref, Secret};
+use crate::{Digest, Error, Folder, Key, Reason, Ref, Secret};
 use alloc::vec::Vec;
 use core::fmt;
 use core::hash::{Hash, Hasher};
@@ -26,6 +27,14 @@ impl ObjectKey {
         Self { digest: artifact.digest, space: artifact.hash as u16 }
     }
 
+    pub(crate) fn is_chunk(&self) -> bool {
+        self.space == 0
+    }
+
+    pub(crate) fn missing(&self) -> Error {
+        error!(Corrupt, "{self} is missing").because(Reason::Missing)
+    }
+
     /// Eight bytes of the digest, as a number that sorts as they do.
     pub(crate) fn word(&self, index: usize) -> u64 {
         u64::from_be_bytes(self.digest.as_chunks().0[index])
@@ -41,7 +50,7 @@ impl ObjectKey {
     }
 
     pub(crate) fn matches(&self, plain: &[u8], secret: Option<&Secret>) -> bool {
-        if self.space == 0 {
+        if self.is_chunk() {
             return blake3(plain) == self.digest;
         }
         plain.split_last_chunk().is_some_and(|(node, seal)| match secret {
@@ -63,7 +72,7 @@ impl Hash for ObjectKey {
 
 impl fmt::Display for ObjectKey {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let role = if self.space == 0 { "chunk" } else { "manifest" };
+        let role = if self.is_chunk() { "chunk" } else { "manifest" };
         write!(f, "{role} {:016x}", self.word(0))
     }
 }

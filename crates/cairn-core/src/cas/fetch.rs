@@ -25,7 +25,7 @@ impl Fetch {
         let keys: Vec<_> = wanted.iter().map(|&(key, _)| key).collect();
         let locations = ledger.locate_in(state, &keys).await?;
         let objects = wanted.iter().zip(locations).map(|(&(key, len), location)| {
-            let location = location.ok_or_else(|| error!(Corrupt, "{key} is missing"))?;
+            let location = location.ok_or_else(|| key.missing())?;
             if len.is_some_and(|len| len != u64::from(location.plain_len)) {
                 return Err(error!(Corrupt, "{key} has the wrong length"));
             }
@@ -34,7 +34,7 @@ impl Fetch {
         Ok(Self::at(ledger, objects.collect::<Result<_>>()?))
     }
 
-    fn at(ledger: &Ledger, objects: Vec<(ObjectKey, Location)>) -> Self {
+    pub fn at(ledger: &Ledger, objects: Vec<(ObjectKey, Location)>) -> Self {
         let reads = objects.chunk_by(are_neighbours).map(|run| {
             let len = run.iter().map(|(_, location)| location.stored_len as usize).sum();
             ledger.io.read(run[0].1.key(), run[0].1.offset.into(), len)
@@ -55,6 +55,26 @@ impl Fetch {
             }
         }
         Ok(plain)
+    }
+
+    /// For each object, whether it holds exactly the bytes that `expected` gives for it.
+    pub async fn compare(
+        self,
+        ledger: &Ledger,
+        mut expected: impl Iterator<Item = &[u8]>,
+    ) -> Result<Vec<bool>> {
+        let (mut are_sound, mut plain) = (Vec::new(), Vec::new());
+        for (run, read) in self.objects.chunk_by(are_neighbours).zip(self.reads) {
+            let stored = read.await?.unwrap_or_default();
+            let mut codec = ledger.codec.borrow_mut();
+            for ((_, location), expected) in run.iter().zip(&mut expected) {
+                plain.resize(location.plain_len as usize, 0);
+                let decoded = (location.within(&stored, run[0].1.offset))
+                    .and_then(|stored| codec.decode(location.encoding, stored, &mut plain));
+                are_sound.push(decoded.is_some() && plain == expected);
+            }
+        }
+        Ok(are_sound)
     }
 }
 

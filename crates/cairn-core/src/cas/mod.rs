@@ -1,18 +1,24 @@
 //! Artifacts: byte strings of any length, and directory trees, made of objects.
 
 mod check;
+mod differ;
 mod fetch;
 pub mod manifest;
 mod packer;
 mod reader;
+mod rescue;
+mod trace;
 pub mod tree;
 mod walker;
 mod writer;
 
 pub(crate) use check::Checker;
+pub(crate) use differ::Differ;
 pub(crate) use fetch::read_object_at;
 pub(crate) use packer::Packer;
 pub use reader::Reader;
+pub(crate) use rescue::rescue;
+pub(crate) use trace::{Tracer, Visitor};
 pub use walker::{Item, Walker};
 pub(crate) use writer::ArtifactWriter;
 

@@ -1,141 +1,189 @@
-//! Putting and deleting entries.
+//! Putting, updating and deleting entries.
 
 use super::entry::parse_ref_row;
 use super::query::{Match, resolve};
-use super::{Entry, Label, keys, malformed};
+use super::totals::check_quota;
+use super::{Embedding, Entry, Label, Totals, Update, keys, resolve_entry};
 use crate::error::error;
-use crate::log::{Change, Transaction};
+use crate::log::Transaction;
 use crate::table::TableView;
-use crate::wire::{Input, Output};
-use crate::{Artifact, Result, yield_now};
+use crate::{Artifact, Reason, Result, yield_now};
 use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec::Vec;
-use futures_util::future::LocalBoxFuture;
+
+/// What a put asks for besides its label. The conditions are judged at the commit.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Terms {
+    pub embedding: Option<Embedding>,
+    /// Refuse to replace an entry.
+    pub only_new: bool,
+    /// Refuse a new entry if the store has this many.
+    pub max_artifacts: Option<u64>,
+}
 
 /// A name is given to the artifact, and whatever it meant before is forgotten. An entry without a
 /// name keeps the label that it had, as far as the new one does not contradict it.
 pub(crate) struct Put {
     pub artifact: Artifact,
     pub label: Label,
+    pub terms: Terms,
     pub now: u64,
-    /// The log position from which on the artifact's objects were seen in the index.
-    pub since: u64,
 }
 
-impl Change for Put {
-    fn apply<'a>(
-        &'a self,
-        transaction: &'a mut Transaction<'_>,
-    ) -> LocalBoxFuture<'a, Result<u64>> {
-        Box::pin(async {
-            if transaction.last_removal() > self.since {
-                return Err(error!(Conflict, "objects have left the index since the put began"));
+impl Put {
+    /// Roughly what it adds to a commit.
+    pub fn bytes(&self) -> usize {
+        self.label.bytes() + self.terms.embedding.as_ref().map_or(0, Embedding::bytes)
+    }
+
+    pub async fn apply(&self, transaction: &mut Transaction<'_>) -> Result<()> {
+        let Self { artifact, now, .. } = *self;
+        let embedding = self.terms.embedding.as_ref();
+        let mut entry = Entry {
+            artifact,
+            label: self.label.clone(),
+            embedding: embedding.map(Embedding::summary),
+            created: now,
+            modified: now,
+        };
+        let old = Entry::read(transaction.table(), &entry.key()).await?;
+        match &old {
+            Some(_) if self.terms.only_new => {
+                let error = error!(InvalidInput, "{:?} exists already", entry.id());
+                return Err(error.because(Reason::Exists));
             }
-            let Self { artifact, now, .. } = *self;
-            let mut entry =
-                Entry { artifact, label: self.label.clone(), created: now, modified: now };
-            let key = Entry::key_of(&artifact, self.label.name.as_deref());
-            let old = Entry::read(transaction.table(), &key).await?;
-            if let Some(old) = &old {
+            Some(old) if entry.label.name.is_some() => entry.created = old.created,
+            Some(old) => {
                 entry.created = old.created;
-                if entry.label.name.is_none() {
-                    entry.label.inherit(&old.label);
-                    entry.label.check()?;
+                entry.embedding = entry.embedding.or_else(|| old.embedding.clone());
+                entry.label.inherit(&old.label);
+                entry.label.check()?;
+            }
+            None => {
+                if let Some(limit) = self.terms.max_artifacts {
+                    Box::pin(check_room(transaction.table(), limit)).await?;
                 }
             }
-            replace(transaction, old.as_ref(), Some(&entry)).await?;
-            Ok(1)
-        })
+        }
+        admit(transaction, old.as_ref(), &entry, embedding).await
     }
+}
+
+async fn check_room(table: TableView<'_>, limit: u64) -> Result<()> {
+    if Totals::of_store(table).await?.entries >= limit {
+        let error = error!(NoSpace, "the store has reached its limit of {limit} artifacts");
+        return Err(error.because(Reason::Count));
+    }
+    Ok(())
+}
+
+pub(crate) async fn update(
+    transaction: &mut Transaction<'_>,
+    id: &str,
+    update: &Update,
+    now: u64,
+) -> Result<Entry> {
+    let old = resolve_entry(transaction.table(), id).await?;
+    let mut entry = Entry { modified: now, ..old.clone() };
+    entry.label.apply(update);
+    entry.label.check()?;
+    if let Some(embedding) = &update.embedding {
+        entry.embedding = embedding.as_ref().map(Embedding::summary);
+    }
+    let embedding = update.embedding.as_ref().and_then(Option::as_ref);
+    admit(transaction, Some(&old), &entry, embedding).await?;
+    Ok(entry)
+}
+
+/// Writes the entry's row again. A row's position says how recently its entry was used.
+pub(crate) async fn touch(transaction: &mut Transaction<'_>, id: &str) -> Result<()> {
+    let key = resolve_entry(transaction.table(), id).await?.key();
+    if let Some(version) = transaction.table().version(&key).await?
+        && version.position + 1 < transaction.position()
+    {
+        transaction.write(key, version.value);
+    }
+    Ok(())
 }
 
 /// Removes every entry that one of the ids means, and counts them.
-pub(crate) struct Delete(pub Vec<String>);
-
-impl Change for Delete {
-    fn apply<'a>(
-        &'a self,
-        transaction: &'a mut Transaction<'_>,
-    ) -> LocalBoxFuture<'a, Result<u64>> {
-        Box::pin(async {
-            // All are resolved first, so that two ids for one entry are no error.
-            let mut doomed = Vec::new();
-            for (index, id) in self.0.iter().enumerate() {
-                match resolve(transaction.table(), id).await? {
-                    Match::Name(_) => doomed.push(keys::by_name(id)),
-                    Match::Ref(Artifact { reference, .. }) => {
-                        let prefix = keys::ref_prefix(reference.hash, &reference.digest);
-                        for (key, value) in
-                            transaction.table().scan(&prefix, None, usize::MAX).await?
-                        {
-                            let (artifact, name) = parse_ref_row(&key, &value)?;
-                            doomed.push(Entry::key_of(&artifact, name));
-                        }
-                    }
-                }
-                if index % 256 == 255 {
-                    yield_now().await;
+pub(crate) async fn delete(transaction: &mut Transaction<'_>, ids: &[String]) -> Result<u64> {
+    // All are resolved first, so that two ids for one entry are no error.
+    let mut doomed = Vec::new();
+    for (index, id) in ids.iter().enumerate() {
+        match resolve(transaction.table(), id).await? {
+            Match::Name(_) => doomed.push(keys::by_name(id)),
+            Match::Ref(Artifact { reference, .. }) => {
+                let prefix = keys::ref_prefix(reference.hash, &reference.digest);
+                for (key, value) in transaction.table().scan(&prefix, None, usize::MAX).await? {
+                    let (artifact, name) = parse_ref_row(&key, &value)?;
+                    doomed.push(Entry::key_of(&artifact, name));
                 }
             }
-            let mut removed: u64 = 0;
-            for key in doomed {
-                if let Some(entry) = Entry::read(transaction.table(), &key).await? {
-                    replace(transaction, Some(&entry), None).await?;
-                    removed += 1;
-                    if removed.is_multiple_of(256) {
-                        yield_now().await;
-                    }
-                }
-            }
-            Ok(removed)
-        })
+        }
+        if index % 256 == 255 {
+            yield_now().await;
+        }
     }
+    remove(transaction, &doomed).await
 }
 
-async fn replace(
+/// Removes the entries with these keys, and counts those that were there.
+pub(crate) async fn remove(transaction: &mut Transaction<'_>, keys: &[Vec<u8>]) -> Result<u64> {
+    let mut removed: u64 = 0;
+    for key in keys {
+        if let Some(entry) = Entry::read(transaction.table(), key).await? {
+            replace(transaction, Some(&entry), None).await?;
+            removed += 1;
+            if removed.is_multiple_of(256) {
+                yield_now().await;
+            }
+        }
+    }
+    Ok(removed)
+}
+
+/// Writes `new` if its tenant and its model allow it. `embedding` is its vector, if that is new.
+async fn admit(
+    transaction: &mut Transaction<'_>,
+    old: Option<&Entry>,
+    new: &Entry,
+    embedding: Option<&Embedding>,
+) -> Result<()> {
+    if new.label.tenant.is_some() {
+        Box::pin(check_quota(transaction.table(), old, new)).await?;
+    }
+    if let Some((embedding, key)) = embedding.zip(new.vector_key()) {
+        Box::pin(embedding.check_model(transaction.table(), old)).await?;
+        transaction.write(key, Some(embedding.vector.encoded().to_vec()));
+    }
+    replace(transaction, old, Some(new)).await
+}
+
+/// Changes all rows and sums from the one to the other, but does not write the new vector.
+pub(super) async fn replace(
     transaction: &mut Transaction<'_>,
     old: Option<&Entry>,
     new: Option<&Entry>,
 ) -> Result<()> {
-    let mut totals = Totals::read(transaction.table()).await?;
     if let Some(old) = old {
         old.rows().into_iter().for_each(|(key, _)| transaction.write(key, None));
-        totals.entries = totals.entries.saturating_sub(1);
-        totals.size = totals.size.saturating_sub(old.artifact.size);
+        if let Some(key) = old.vector_key()
+            && new.and_then(Entry::vector_key).as_ref() != Some(&key)
+        {
+            transaction.write(key, None);
+        }
+        for (key, size) in old.shares() {
+            Totals::read(transaction.table(), &key).await?.without(size).write(transaction, key);
+        }
     }
     if let Some(new) = new {
         new.rows().into_iter().for_each(|(key, value)| transaction.write(key, Some(value)));
-        totals.add(new);
+        for (key, size) in new.shares() {
+            Totals::read(transaction.table(), &key).await?.with(size).write(transaction, key);
+        }
     }
-    totals.write(transaction);
     Ok(())
-}
-
-/// Sums over all entries, kept in a row so that they cost no scan.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Totals {
-    pub entries: u64,
-    pub size: u64,
-}
-
-impl Totals {
-    pub async fn read(table: TableView<'_>) -> Result<Self> {
-        let Some(value) = table.get(keys::TOTALS).await? else { return Ok(Self::default()) };
-        let mut input = Input::new(&value);
-        let (entries, size) = input.varint().zip(input.varint()).ok_or_else(malformed)?;
-        Ok(Self { entries, size })
-    }
-
-    pub(super) fn add(&mut self, entry: &Entry) {
-        self.entries += 1;
-        self.size = self.size.saturating_add(entry.artifact.size);
-    }
-
-    pub(super) fn write(&self, transaction: &mut Transaction<'_>) {
-        let mut value = Vec::new();
-        value.put_varint(self.entries);
-        value.put_varint(self.size);
-        transaction.write(keys::TOTALS.to_vec(), Some(value));
-    }
 }

@@ -1,16 +1,21 @@
 //! An entry, and the rows that hold it and lead to it.
 
-use super::{Label, keys, malformed};
+use super::{Embedded, Label, keys, malformed};
 use crate::table::TableView;
 use crate::wire::{Input, Output};
 use crate::{Artifact, Kind, Ref, Result};
-use alloc::string::String;
+use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 
 /// Each field is its id and its bytes. A reader passes over ids that it does not know.
 const FIELD_TAG: u8 = 1;
 const FIELD_TYPE: u8 = 2;
 const FIELD_META: u8 = 3;
+const FIELD_FILENAME: u8 = 4;
+const FIELD_CREATOR: u8 = 5;
+const FIELD_TENANT: u8 = 6;
+const FIELD_LINK: u8 = 7;
+const FIELD_EMBEDDING: u8 = 8;
 
 /// An artifact that the store keeps, and why.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,7 +23,8 @@ const FIELD_META: u8 = 3;
 pub struct Entry {
     pub artifact: Artifact,
     pub label: Label,
-    /// When it was first put, and last, in milliseconds since 1970.
+    pub embedding: Option<Embedded>,
+    /// When it was first put, and last put or updated, in milliseconds since 1970.
     pub created: u64,
     pub modified: u64,
 }
@@ -28,19 +34,32 @@ impl Entry {
         name.map_or_else(|| keys::by_ref(artifact, None), keys::by_name)
     }
 
-    /// Its own row first, then those that lead to it.
+    /// Its name, or else its ref.
+    pub fn id(&self) -> String {
+        self.label.name.clone().unwrap_or_else(|| self.artifact.reference.to_string())
+    }
+
+    pub(super) fn key(&self) -> Vec<u8> {
+        Self::key_of(&self.artifact, self.label.name.as_deref())
+    }
+
+    pub(super) fn vector_key(&self) -> Option<Vec<u8>> {
+        Some(keys::by_word(keys::VECTOR, &self.embedding.as_ref()?.model, &self.key()))
+    }
+
+    /// Its own row first, then those that lead to it. Its vector's is not among them.
     pub fn rows(&self) -> Vec<(Vec<u8>, Vec<u8>)> {
         let Self { artifact, label, .. } = self;
-        let key = Self::key_of(artifact, label.name.as_deref());
+        let key = self.key();
         let mut rows = alloc::vec![(key.clone(), self.encode())];
         if let Some(name) = &label.name {
             let mut sizes = Vec::new();
             put_sizes(artifact, &mut sizes);
             rows.push((keys::by_ref(artifact, Some(name)), sizes));
         }
-        let tags = label.tags.iter().map(|tag| (keys::BY_TAG, tag));
-        let words = tags.chain(label.content_type.iter().map(|text| (keys::BY_TYPE, text)));
-        rows.extend(words.map(|(kind, word)| (keys::by_word(kind, word, &key), Vec::new())));
+        rows.extend(
+            label.words().map(|(kind, word)| (keys::by_word(kind, word, &key), Vec::new())),
+        );
         rows
     }
 
@@ -57,8 +76,18 @@ impl Entry {
             out.push(id);
             out.put_bytes(bytes);
         };
-        self.label.tags.iter().for_each(|tag| put_field(FIELD_TAG, tag.as_bytes()));
-        self.label.content_type.iter().for_each(|text| put_field(FIELD_TYPE, text.as_bytes()));
+        for (kind, word) in self.label.words() {
+            let id = match kind {
+                keys::BY_FILENAME => FIELD_FILENAME,
+                keys::BY_TYPE => FIELD_TYPE,
+                keys::BY_CREATOR => FIELD_CREATOR,
+                keys::BY_TENANT => FIELD_TENANT,
+                keys::BY_LINK => FIELD_LINK,
+                _ => FIELD_TAG,
+            };
+            put_field(id, word.as_bytes());
+        }
+        self.embedding.iter().for_each(|embedded| put_field(FIELD_EMBEDDING, &embedded.encode()));
         for (key, value) in &self.label.meta {
             put_field(FIELD_META, [key, "\0", value].concat().as_bytes());
         }
@@ -76,6 +105,7 @@ impl Entry {
         let mut entry = Self {
             artifact: with_sizes(reference, kind, input)?,
             label: Label { name: name.map(String::from), ..Label::default() },
+            embedding: None,
             created: input.varint()?,
             modified: input.varint()?,
         };
@@ -83,6 +113,11 @@ impl Entry {
             match id {
                 FIELD_TAG => _ = entry.label.tags.insert(input.text()?),
                 FIELD_TYPE => entry.label.content_type = Some(input.text()?),
+                FIELD_FILENAME => entry.label.filename = Some(input.text()?),
+                FIELD_CREATOR => entry.label.creator = Some(input.text()?),
+                FIELD_TENANT => entry.label.tenant = Some(input.text()?),
+                FIELD_LINK => _ = entry.label.links.insert(input.text()?),
+                FIELD_EMBEDDING => entry.embedding = Some(Embedded::decode(input.bytes()?)?),
                 FIELD_META => {
                     let (key, value) = str::from_utf8(input.bytes()?).ok()?.split_once('\0')?;
                     entry.label.meta.insert(key.into(), value.into());

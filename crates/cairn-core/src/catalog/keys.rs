@@ -8,13 +8,38 @@ use alloc::vec::Vec;
 pub const BY_NAME: u8 = b'n';
 /// The ref, the kind and the name. With no name the row is the entry, and otherwise its sizes.
 pub const BY_REF: u8 = b'r';
-pub const TOTALS: &[u8] = b"s";
-/// These two: a word, a zero byte, and the key of an entry. The row is empty.
+
+/// These: a word, a zero byte, and the key of an entry. The row is empty.
+pub const BY_CREATOR: u8 = b'a';
+pub const BY_FILENAME: u8 = b'f';
+pub const BY_LINK: u8 = b'k';
+pub const BY_TENANT: u8 = b'o';
 pub const BY_TAG: u8 = b't';
 pub const BY_TYPE: u8 = b'y';
+/// Likewise, with a model for the word. The row is the entry's vector.
+pub const VECTOR: u8 = b'e';
+
+/// Sums over all entries, and over those of the tenant or the model that follows.
+pub const TOTALS: u8 = b's';
+pub const TENANT_TOTALS: u8 = b'q';
+pub const MODEL_TOTALS: u8 = b'm';
+/// The tenant. The row is its limit.
+pub const QUOTA: u8 = b'j';
+
+/// The snapshot's name.
+pub const SNAPSHOT: u8 = b'p';
+pub const RETENTION: u8 = b'd';
+
+pub fn named(kind: u8, name: &str) -> Vec<u8> {
+    [&[kind], name.as_bytes()].concat()
+}
+
+pub fn parse_named(key: &[u8]) -> Option<&str> {
+    str::from_utf8(key.get(1..)?).ok()
+}
 
 pub fn by_name(name: &str) -> Vec<u8> {
-    [&[BY_NAME], name.as_bytes()].concat()
+    named(BY_NAME, name)
 }
 
 pub fn by_ref(artifact: &Artifact, name: Option<&str>) -> Vec<u8> {
@@ -41,4 +66,13 @@ pub fn parse_by_ref(key: &[u8]) -> Option<(Ref, Kind, Option<&str>)> {
 
 pub fn by_word(kind: u8, word: &str, entry_key: &[u8]) -> Vec<u8> {
     [&[kind], word.as_bytes(), &[0], entry_key].concat()
+}
+
+/// The entry that a key made by [`by_word`] leads to.
+pub fn after_word(key: &[u8]) -> &[u8] {
+    key.splitn(2, |&byte| byte == 0).nth(1).unwrap_or_default()
+}
+
+pub fn is_entry(key: &[u8]) -> bool {
+    key.first() == Some(&BY_NAME) || parse_by_ref(key).is_some_and(|(_, _, name)| name.is_none())
 }

@@ -1,19 +1,38 @@
 //! The catalog: which artifacts the store keeps, under what names and with what labels.
 
 mod change;
+mod compare;
 pub mod entry;
+mod kept;
 mod keys;
 mod label;
 mod query;
 mod reconcile;
+mod retention;
+mod search;
+mod sieve;
+mod snapshot;
+mod totals;
+mod vector;
 
-pub(crate) use change::{Delete, Put, Totals};
+pub use change::Terms;
+pub(crate) use change::{Put, delete, remove, touch, update};
+pub(crate) use compare::{Difference, differences, restore};
 pub use entry::Entry;
-pub use label::Label;
+pub(crate) use kept::Kept;
+pub use label::{Label, Update};
 pub use query::{Page, Query};
-pub(crate) use query::{list, resolve_artifact, resolve_entry};
+pub(crate) use query::{entry_rows, is_unchanged, list, resolve_artifact, resolve_entry};
 pub(crate) use reconcile::reconcile;
+pub use retention::Retention;
+pub use search::Similar;
+pub(crate) use search::{Search, Searcher};
+pub use snapshot::Snapshot;
+pub(crate) use snapshot::view;
+pub use totals::Tenant;
+pub(crate) use totals::{Totals, set_quota, tenants};
+pub use vector::{Embedded, Embedding, Vector};
 
-fn malformed() -> crate::Error {
+pub(crate) fn malformed() -> crate::Error {
     crate::error::error!(Corrupt, "a row of the catalog is malformed")
 }

@@ -3,13 +3,12 @@
 
 use super::entry::parse_ref_row;
 use super::{Entry, Label, Query, Totals, keys, list};
-use crate::log::{Change, Ledger, Request, Transaction};
+use crate::log::{Ledger, Request, Transaction};
 use crate::table::TableView;
 use crate::{Result, yield_now};
-use alloc::boxed::Box;
+use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
-use futures_util::future::LocalBoxFuture;
 
 const PAGE_ROWS: usize = 256;
 
@@ -19,96 +18,81 @@ pub(crate) async fn reconcile(ledger: &Ledger) -> Result<u64> {
     for kind in [keys::BY_REF, keys::BY_NAME] {
         let mut after = None;
         loop {
-            let rows = ledger
-                .read(async |state| {
-                    ledger.table(state).scan(&[kind], after.as_deref(), PAGE_ROWS).await
-                })
-                .await?;
-            let page: Vec<_> = rows.into_iter().map(|(key, _)| key).collect();
+            let scan =
+                async |table: TableView| table.scan(&[kind], after.as_deref(), PAGE_ROWS).await;
+            let page: Vec<_> = ledger.look(scan).await?.into_iter().map(|(key, _)| key).collect();
             let Some(last) = page.last().cloned() else { break };
             after = Some(last);
             // A change that finds nothing wrong commits nothing.
-            mended += ledger.commit(Request::of_change(Reconcile(page))).await?;
+            let mend = async move |transaction: &mut Transaction| mend(transaction, &page).await;
+            mended += ledger.transact(Request::default(), mend).await?;
         }
     }
-    let totals_are_right = async |state: &_| {
-        let table = ledger.table(state);
-        Ok(count(table).await? == Totals::read(table).await?)
-    };
-    if !ledger.read(totals_are_right).await? {
-        mended += ledger.commit(Request::of_change(Recount)).await?;
+    if !ledger.look(async |table| wrong_totals(table).await).await?.is_empty() {
+        let recount = async |transaction: &mut Transaction| {
+            let wrong = wrong_totals(transaction.table()).await?;
+            wrong.iter().for_each(|(key, totals)| totals.write(transaction, key.clone()));
+            Ok(wrong.len() as u64)
+        };
+        mended += ledger.transact(Request::default(), recount).await?;
     }
     Ok(mended)
 }
 
 /// Looks at the rows with these keys.
-struct Reconcile(Vec<Vec<u8>>);
-
-impl Change for Reconcile {
-    fn apply<'a>(
-        &'a self,
-        transaction: &'a mut Transaction<'_>,
-    ) -> LocalBoxFuture<'a, Result<u64>> {
-        Box::pin(async {
-            let mut mended = 0;
-            for key in &self.0 {
-                let Some(value) = transaction.table().get(key).await? else { continue };
-                let wanted = match Entry::decode(key, &value) {
-                    Some(entry) => entry.rows().split_off(1),
-                    None => {
-                        let (artifact, name) = parse_ref_row(key, &value)?;
-                        match Entry::read(transaction.table(), &Entry::key_of(&artifact, name))
-                            .await?
-                        {
-                            Some(entry) if entry.artifact == artifact => continue,
-                            Some(_) => {
-                                transaction.write(key.clone(), None);
-                                mended += 1;
-                                continue;
-                            }
-                            None => {
-                                let label =
-                                    Label { name: name.map(String::from), ..Label::default() };
-                                Entry { artifact, label, created: 0, modified: 0 }.rows()
-                            }
-                        }
-                    }
-                };
-                for (key, value) in wanted {
-                    if transaction.table().get(&key).await?.is_none() {
-                        transaction.write(key, Some(value));
+async fn mend(transaction: &mut Transaction<'_>, keys: &[Vec<u8>]) -> Result<u64> {
+    let mut mended = 0;
+    for key in keys {
+        let Some(value) = transaction.table().get(key).await? else { continue };
+        let wanted = match Entry::decode(key, &value) {
+            Some(entry) => entry.rows().split_off(1),
+            None => {
+                let (artifact, name) = parse_ref_row(key, &value)?;
+                match Entry::read(transaction.table(), &Entry::key_of(&artifact, name)).await? {
+                    Some(entry) if entry.artifact == artifact => continue,
+                    Some(_) => {
+                        transaction.write(key.clone(), None);
                         mended += 1;
+                        continue;
+                    }
+                    None => {
+                        let label = Label { name: name.map(String::from), ..Label::default() };
+                        Entry { artifact, label, embedding: None, created: 0, modified: 0 }.rows()
                     }
                 }
             }
-            Ok(mended)
-        })
+        };
+        for (key, value) in wanted {
+            if transaction.table().get(&key).await?.is_none() {
+                transaction.write(key, Some(value));
+                mended += 1;
+            }
+        }
     }
+    Ok(mended)
 }
 
-struct Recount;
-
-impl Change for Recount {
-    fn apply<'a>(
-        &'a self,
-        transaction: &'a mut Transaction<'_>,
-    ) -> LocalBoxFuture<'a, Result<u64>> {
-        Box::pin(async {
-            count(transaction.table()).await?.write(transaction);
-            Ok(1)
-        })
-    }
-}
-
-async fn count(table: TableView<'_>) -> Result<Totals> {
-    let (mut totals, mut query) = (Totals::default(), Query::default());
+/// The sums that are stored wrongly, as they should be.
+async fn wrong_totals(table: TableView<'_>) -> Result<BTreeMap<Vec<u8>, Totals>> {
+    let (mut counted, mut query) = (BTreeMap::<_, Totals>::new(), Query::default());
     loop {
         let page = list(table, &query).await?;
-        page.entries.iter().for_each(|entry| totals.add(entry));
+        for (key, size) in page.entries.iter().flat_map(Entry::shares) {
+            let totals = counted.entry(key).or_default();
+            *totals = totals.with(size);
+        }
         query.after = page.next;
         if query.after.is_none() {
-            return Ok(totals);
+            break;
         }
         yield_now().await;
     }
+    for kind in [keys::TOTALS, keys::TENANT_TOTALS, keys::MODEL_TOTALS] {
+        for (key, stored) in Totals::list(table, kind).await? {
+            if *counted.entry(key.clone()).or_default() == stored {
+                counted.remove(&key);
+            }
+        }
+    }
+    Ok(counted)
 }

@@ -1,13 +1,13 @@
 //! Adds segments, and keeps their number down a bounded step at a time.
 
 use super::segment::{MAX_RECORDS, PAGES_PER_READ};
-use super::{BITS_PER_LEVEL, CHILDREN, Index, MAX_BITS, Segment, Shard};
+use super::{CHILDREN, Index, MAX_BITS, Segment, Shard};
 use crate::asl::Record;
 use crate::error::split_damage;
 use crate::io::BlockSink;
 use crate::{BlockIo, Key, Result, yield_now};
 use alloc::vec::Vec;
-use core::ops::Range;
+use core::ops::{Bound, Range};
 
 /// How many small segments of like size are joined into one.
 const SMALL_RUN: usize = 4;
@@ -50,20 +50,41 @@ impl<S: BlockSink> IndexWriter<'_, S> {
         Ok(())
     }
 
+    /// Moves every record to the bottom of its path, where tombstones and what they hide are dropped.
+    pub async fn compact(&mut self) -> Result<()> {
+        let mut done = Bound::Unbounded;
+        while let Some((&shard, segments)) =
+            self.index.shards.range((done, Bound::Unbounded)).next()
+        {
+            let step = match self.full_share(segments) {
+                Some(oldest) if shard.bits < MAX_BITS => Step::HandDown(oldest),
+                _ if self.has_records_below(shard) => Step::HandDown(segments.clone()),
+                _ => {
+                    done = Bound::Excluded(shard);
+                    Step::Join(segments.clone())
+                }
+            };
+            self.sink.settle().await?;
+            self.run(step).await?;
+        }
+        Ok(())
+    }
+
     fn next_step(&self) -> Option<Step> {
-        let total =
-            |segments: &[Segment]| segments.iter().map(|s| s.records as usize).sum::<usize>();
         let fullest = (self.index.shards.iter())
             .filter(|(shard, _)| shard.bits < MAX_BITS)
             .map(|(_, segments)| segments)
             .max_by_key(|segments| total(segments));
-        if let Some(segments) = fullest
-            && let Some(count) =
-                (1..=segments.len()).find(|&n| total(&segments[..n]) >= self.shard_records)
-        {
-            return Some(Step::HandDown(segments[..count].to_vec()));
+        if let Some(oldest) = fullest.and_then(|segments| self.full_share(segments)) {
+            return Some(Step::HandDown(oldest));
         }
         self.index.shards.values().find_map(|segments| self.small_run(segments)).map(Step::Join)
+    }
+
+    /// As many of the oldest segments as fill a shard, if there are enough.
+    fn full_share(&self, segments: &[Segment]) -> Option<Vec<Segment>> {
+        let mut shares = (1..=segments.len()).map(|count| &segments[..count]);
+        shares.find(|share| total(share) >= self.shard_records).map(<[Segment]>::to_vec)
     }
 
     /// The newest segments, while each is small and not much larger than those after it together.
@@ -120,9 +141,12 @@ impl<S: BlockSink> IndexWriter<'_, S> {
         if target != inputs[0].shard {
             return self.index.is_empty_from(target);
         }
-        self.index.shards[&target].len() == inputs.len()
-            && (target.bits + BITS_PER_LEVEL > MAX_BITS
-                || (0..CHILDREN).all(|child| self.index.is_empty_from(target.child(child))))
+        self.index.shards[&target].len() == inputs.len() && !self.has_records_below(target)
+    }
+
+    fn has_records_below(&self, shard: Shard) -> bool {
+        shard.bits < MAX_BITS
+            && (0..CHILDREN).any(|child| !self.index.is_empty_from(shard.child(child)))
     }
 
     async fn write(&mut self, shard: Shard, records: &[Record], since: u64) -> Result<Segment> {
@@ -133,6 +157,10 @@ impl<S: BlockSink> IndexWriter<'_, S> {
         yield_now().await;
         Ok(segment)
     }
+}
+
+fn total(segments: &[Segment]) -> usize {
+    segments.iter().map(|segment| segment.records as usize).sum()
 }
 
 /// Reads a segment's records in order, a few pages at a time.

@@ -1,10 +1,11 @@
 //! Group commit: whoever's turn it is commits for all who are waiting.
 
 use super::commit::{Attempt, Commit};
-use super::draft::{Draft, Receipt, Request};
+use super::draft::Draft;
 use super::frame::{Frame, MAX_BODY};
+use super::request::{Keeping, Receipt, Request};
 use super::state::Sealed;
-use super::{Ledger, checkpointer};
+use super::{Ledger, Transaction, checkpointer};
 use crate::error::error;
 use crate::{Error, ErrorKind, Folder, Key, Result, Written, yield_now};
 use alloc::boxed::Box;
@@ -52,12 +53,8 @@ enum Fate {
 
 impl Ledger {
     /// Commits, and then writes a checkpoint if that has fallen to this caller.
-    pub async fn commit(&self, request: Request) -> Result<u64> {
-        self.commit_with_receipt(request).await?.outcome
-    }
-
     /// Unless the error is [`ErrorKind::Uncertain`], a failure means that nothing was committed.
-    pub(crate) async fn commit_with_receipt(&self, mut request: Request) -> Result<Receipt> {
+    pub async fn commit(&self, mut request: Request) -> Result<()> {
         // Commits may not outrun a checkpoint by much, or the replayed state would grow unbounded.
         if self.state().weight > 3 * self.config.checkpoint_weight {
             drop(self.checkpoint_turns.take().await);
@@ -68,7 +65,20 @@ impl Ledger {
             // The commit stands whatever happens here, and a later writer will try again.
             _ = Box::pin(checkpointer::write_claimed(self, claim)).await;
         }
-        Ok(receipt)
+        Ok(())
+    }
+
+    /// Commits `request` with a change to the table. The change may run several times, and the
+    /// result is that of the last.
+    pub(crate) async fn transact<T: 'static>(
+        &self,
+        mut request: Request,
+        change: impl AsyncFn(&mut Transaction) -> Result<T> + 'static,
+    ) -> Result<T> {
+        let result = Rc::new(Cell::new(None));
+        request.change = Some(Box::new(Keeping { change, result: result.clone() }));
+        self.commit(request).await?;
+        Ok(result.take().expect("a committed change has run"))
     }
 
     pub(super) async fn append(&self, request: Request) -> Result<Receipt> {
@@ -84,7 +94,7 @@ impl Ledger {
             let requests: Vec<_> = batch.iter().map(|waiting| &waiting.request).collect();
             match Box::pin(self.commit_batch(&requests)).await {
                 Ok(receipts) => (batch.iter_mut().zip(receipts))
-                    .for_each(|(waiting, receipt)| waiting.answer.give(Ok(receipt))),
+                    .for_each(|(waiting, receipt)| waiting.answer.give(receipt)),
                 Err(error) => {
                     batch.iter_mut().for_each(|waiting| waiting.answer.give(Err(error.clone())))
                 }
@@ -96,15 +106,15 @@ impl Ledger {
         let mut queue = self.queue.borrow_mut();
         let mut bytes = 0;
         let has_room = |waiting: &&Waiting| {
-            let had_room = bytes < BATCH_BYTES;
+            let had_room = bytes < BATCH_BYTES && !waiting.request.goes_alone();
             bytes += waiting.request.bytes();
             had_room
         };
-        let count = queue.iter().take(BATCH_REQUESTS).take_while(has_room).count();
+        let count = queue.iter().take(BATCH_REQUESTS).take_while(has_room).count().max(1);
         queue.drain(..count).collect()
     }
 
-    async fn commit_batch(&self, requests: &[&Request]) -> Result<Vec<Receipt>> {
+    async fn commit_batch(&self, requests: &[&Request]) -> Result<Vec<Result<Receipt>>> {
         self.catch_up().await?;
         self.secure_first_root().await?;
         loop {
@@ -113,8 +123,7 @@ impl Ledger {
             let next_root = state.root.next_key();
             drop(state);
 
-            let met_damage =
-                |receipt: &Receipt| receipt.outcome.as_ref().is_err_and(Error::is_damage);
+            let met_damage = |receipt: &Result<_>| receipt.as_ref().is_err_and(Error::is_damage);
             if receipts.iter().any(met_damage) && self.io.exists(next_root).await? {
                 self.catch_up().await?;
                 continue;

@@ -1,13 +1,15 @@
 //! A checkpoint's body: the state of the store at one position of the log.
 
-use super::commit::{Attempt, Commit, MAX_NUMBER};
+use super::commit::{Attempt, Commit, Grant, MAX_NUMBER};
 use super::frame::Frame;
 use super::root::Root;
+use crate::error::error;
 use crate::index::Index;
 use crate::table::Table;
 use crate::wire::{Input, Output};
 use crate::{BlockIo, Digest, Folder, Key, Result};
 use alloc::collections::BTreeMap;
+use alloc::string::String;
 use alloc::vec::Vec;
 
 const REMEMBERED_WRITERS: usize = 512;
@@ -28,12 +30,24 @@ pub struct Summary {
     pub next_id: u64,
     /// The last commit that took an object out of the index.
     pub last_removal: u64,
-    /// The first id and the count of each open lease.
-    pub leases: BTreeMap<u64, u32>,
+    /// The last commit by a collector or a repair.
+    pub last_upkeep: u64,
+    /// The clock of the last put.
+    pub time: u64,
+    /// The grants that have not ended, by first id.
+    pub grants: BTreeMap<u64, OpenGrant>,
     /// Each recent writer's last commit.
     pub writers: BTreeMap<u64, LastCommit>,
     /// Writers whose last commit is no later than this may have been forgotten.
     pub horizon: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct OpenGrant {
+    pub grant: Grant,
+    /// The commit that made it.
+    pub position: u64,
+    pub owner: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,7 +72,9 @@ impl Default for Summary {
             // In a commit, block 0 stands for its own payload.
             next_id: 1,
             last_removal: 0,
-            leases: BTreeMap::new(),
+            last_upkeep: 0,
+            time: 0,
+            grants: BTreeMap::new(),
             writers: BTreeMap::new(),
             horizon: 0,
         }
@@ -68,12 +84,19 @@ impl Default for Summary {
 impl Summary {
     pub(super) fn apply(&mut self, commit: &Commit, seal: Digest) {
         (self.position, self.seal) = (commit.position, seal);
-        for grant in &commit.grants {
-            self.leases.insert(grant.first, grant.count);
+        for &grant in &commit.grants {
+            let open = OpenGrant { grant, position: commit.position, owner: commit.owner.clone() };
+            self.grants.insert(grant.first, open);
             self.next_id = self.next_id.max(grant.end());
         }
         for first in &commit.releases {
-            self.leases.remove(first);
+            self.grants.remove(first);
+        }
+        if commit.is_upkeep {
+            self.last_upkeep = commit.position;
+        }
+        if commit.time > 0 {
+            self.time = commit.time;
         }
         if commit.records.iter().any(|record| record.location.is_none()) {
             self.last_removal = commit.position;
@@ -96,8 +119,20 @@ impl Summary {
     }
 
     pub(crate) fn is_leased(&self, id: u64) -> bool {
-        let lease = self.leases.range(..=id).next_back();
-        lease.is_some_and(|(&first, &count)| id - first < count.into())
+        self.grants.range(..=id).next_back().is_some_and(|(_, open)| id < open.grant.end())
+    }
+
+    /// Fails if a collector has ended one of these grants.
+    pub(super) fn check_open(&self, grants: &[u64]) -> Result<()> {
+        match grants.iter().all(|first| self.grants.contains_key(first)) {
+            true => Ok(()),
+            false => Err(error!(Conflict, "a collector took this write for abandoned: try again")),
+        }
+    }
+
+    /// Makes writers, collectors and repairs doubt whatever they have seen so far.
+    pub(super) fn note_loss(&mut self) {
+        (self.last_removal, self.last_upkeep) = (self.position, self.position);
     }
 
     fn encode(&self, out: &mut Vec<u8>) {
@@ -105,9 +140,12 @@ impl Summary {
         out.put(&self.seal);
         out.put_varint(self.next_id);
         out.put_varint(self.last_removal);
-        out.put_list(&self.leases, |out, (&first, &count)| {
-            out.put_varint(first);
-            out.put_varint(count.into());
+        out.put_varint(self.last_upkeep);
+        out.put_varint(self.time);
+        out.put_list(self.grants.values(), |out, open| {
+            open.grant.encode(out);
+            out.put_varint(open.position);
+            out.put_bytes(open.owner.as_bytes());
         });
         out.put_list(&self.writers, |out, (&writer, last)| {
             out.put_u64(writer);
@@ -118,7 +156,13 @@ impl Summary {
     }
 
     fn decode(input: &mut Input) -> Option<Self> {
-        let lease = |input: &mut Input| Some((input.varint()?, input.number()?));
+        let open = |input: &mut Input| {
+            let grant = Grant::decode(input)?;
+            Some((
+                grant.first,
+                OpenGrant { grant, position: input.varint()?, owner: input.text()? },
+            ))
+        };
         let writer = |input: &mut Input| {
             Some((
                 input.u64()?,
@@ -130,13 +174,16 @@ impl Summary {
             seal: input.array()?,
             next_id: input.varint()?,
             last_removal: input.varint()?,
-            leases: input.list(lease)?.into_iter().collect(),
+            last_upkeep: input.varint()?,
+            time: input.varint()?,
+            grants: input.list(open)?.into_iter().collect(),
             writers: input.list(writer)?.into_iter().collect(),
             horizon: input.varint()?,
         };
         let is_sane = summary.position < MAX_NUMBER
             && (1..MAX_NUMBER).contains(&summary.next_id)
-            && summary.last_removal.max(summary.horizon) <= summary.position;
+            && summary.last_removal.max(summary.last_upkeep).max(summary.horizon)
+                <= summary.position;
         is_sane.then_some(summary)
     }
 }

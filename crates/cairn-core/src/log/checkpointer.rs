@@ -1,9 +1,9 @@
 //! Writes a checkpoint, publishes it with a root, and deletes what it replaces. Commits go on
 //! meanwhile. Of several writers who try, the first to create the root wins.
 
-use super::blocks::Block;
 use super::checkpoint::{Checkpoint, Garbage};
-use super::commit::Grant;
+use super::commit::{Grant, Purpose};
+use super::lists::{Block, Listed, SharedPart};
 use super::root::Root;
 use super::{Lease, Ledger, State};
 use crate::asl::block::Pack;
@@ -12,25 +12,67 @@ use crate::error::error;
 use crate::index::IndexWriter;
 use crate::io::BlockSink;
 use crate::table::node::Row;
-use crate::table::{Rows, TableWriter, Version};
+use crate::table::{Part, Rows, Table, TableWriter, Version, view};
+use crate::wire::Input;
 use crate::{ErrorKind, Folder, Key, Result, Written, yield_now};
+use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use core::mem;
 use futures_util::future::try_join_all;
 
 const DELETES_AT_ONCE: usize = 32;
+const CHECKPOINT_TRIES: usize = 4;
 
 /// Far more than any log holds. It keeps a false position from making a sweep endless.
 const MOST_COMMITS_SWEPT: u64 = 1 << 20;
 
 pub(super) async fn write_claimed(ledger: &Ledger, claim: Grant) -> Result<()> {
     let _turn = ledger.checkpoint_turns.take().await;
-    let mut lease = Lease::new(ledger);
+    let mut lease = Lease::new(ledger, Purpose::Checkpoint);
     lease.accept(claim);
-    let mut checkpointer = Checkpointer::new(ledger, lease);
-    let result = checkpointer.publish().await;
-    checkpointer.finish(result).await
+    Checkpointer::new(ledger, lease).run(Chore::None).await.map(drop)
+}
+
+/// What a checkpoint does besides.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Chore {
+    None,
+    CompactIndex,
+    /// The index and the table. Views would keep the table's old parts, so this is for when there
+    /// are none.
+    CompactBoth,
+    MendViews,
+}
+
+/// Publishes a checkpoint of all that the ledger has seen. `None` if others keep coming first.
+pub(crate) async fn checkpoint_now(ledger: &Ledger, chore: Chore) -> Result<Option<Published>> {
+    let _turn = ledger.checkpoint_turns.take().await;
+    for _ in 0..CHECKPOINT_TRIES {
+        let mut lease = Lease::new(ledger, Purpose::Checkpoint);
+        lease.open().await?;
+        let checkpointer = Checkpointer::new(ledger, lease);
+        let next_root = checkpointer.state.root.next_key();
+        match Box::pin(checkpointer.run(chore)).await {
+            Err(error) if error.is_conflict() => {}
+            Err(error) if error.is_damage() && ledger.io.exists(next_root).await? => {}
+            result => return result.map(Some),
+        }
+    }
+    Ok(None)
+}
+
+pub(crate) struct Published {
+    key: Key,
+    checkpoint: Checkpoint,
+}
+
+impl Published {
+    pub fn uses(&self, key: Key) -> bool {
+        key == self.key
+            || self.checkpoint.index.segments().any(|segment| segment.key() == key)
+            || self.checkpoint.table.parts().any(|part| part.key() == key)
+    }
 }
 
 pub(super) struct Checkpointer<'a> {
@@ -39,6 +81,8 @@ pub(super) struct Checkpointer<'a> {
     pub lease: Lease<&'a Ledger>,
     /// Starts as the state's checkpoint, and becomes the new one.
     pub next: Checkpoint,
+    /// Those that the checkpoint itself adds to the table.
+    rows: Rows,
 }
 
 impl<'a> Checkpointer<'a> {
@@ -51,7 +95,50 @@ impl<'a> Checkpointer<'a> {
             table: state.checkpoint.table.clone(),
             garbage: Garbage { commits_after: state.root.position, blocks: Vec::new() },
         };
-        Self { ledger, state, lease, next }
+        Self { ledger, state, lease, next, rows: Rows::new() }
+    }
+
+    async fn run(mut self, chore: Chore) -> Result<Published> {
+        let published = self.publish(chore).await;
+        self.finish(published).await
+    }
+
+    fn add_row(&mut self, (key, value): (Vec<u8>, Vec<u8>)) {
+        self.rows.insert(key, Version { position: self.state.position(), value: Some(value) });
+    }
+
+    /// Leaves the deleting of the table's present parts to collectors.
+    pub fn share_parts(&mut self) {
+        let listed = |part: &Part| SharedPart { id: part.id, len: part.stored_len() }.row();
+        let rows: Vec<_> = self.next.table.share().into_iter().map(listed).collect();
+        rows.into_iter().for_each(|row| self.add_row(row));
+    }
+
+    /// Keeps the table as it now stands, as the view at `position`.
+    fn keep_view(&mut self, position: u64) {
+        self.share_parts();
+        let mut value = Vec::new();
+        self.next.table.without_drafts().encode(&mut value);
+        self.add_row((view::key(position), value));
+    }
+
+    /// Rewrites the damaged parts of every view.
+    async fn mend_views(&mut self) -> Result<()> {
+        let state = self.state.clone();
+        let views = self.ledger.table(&state).scan(&[view::PREFIX], None, usize::MAX).await?;
+        for (key, value) in views {
+            let position = key[1..].try_into().ok().map(u64::from_be_bytes);
+            let Some((position, table)) = position.zip(Table::decode(&mut Input::new(&value)))
+            else {
+                continue;
+            };
+            let present = mem::replace(&mut self.next.table, table);
+            if !self.table_writer().mend().await?.is_empty() {
+                self.keep_view(position);
+            }
+            self.next.table = present;
+        }
+        Ok(())
     }
 
     pub fn table_writer(&mut self) -> TableWriter<'_, Lease<&'a Ledger>> {
@@ -61,15 +148,32 @@ impl<'a> Checkpointer<'a> {
             sink: &mut self.lease,
             obsolete: &mut self.next.garbage.blocks,
             part_bytes: self.ledger.config.part_bytes,
+            position: self.state.position(),
         }
     }
 
     /// Fails with [`ErrorKind::Conflict`] if another checkpoint came first.
-    pub async fn publish(&mut self) -> Result<()> {
+    pub async fn publish(&mut self, chore: Chore) -> Result<Root> {
+        // A collector that ends the lease later than this takes the next root before it deletes.
+        self.state.summary.check_open(&self.lease.grants[..1])?;
+        self.write_index(matches!(chore, Chore::CompactIndex | Chore::CompactBoth)).await?;
+        if chore == Chore::MendViews {
+            Box::pin(self.mend_views()).await?;
+        }
+        self.write_table().await?;
+        if chore == Chore::CompactBoth {
+            Box::pin(self.table_writer().flatten()).await?;
+        }
+        self.list_garbage().await?;
+        let root = self.write_checkpoint().await?;
+        self.write_root(root).await.map(|()| root)
+    }
+
+    async fn write_index(&mut self, compacts: bool) -> Result<()> {
         let state = self.state.clone();
         let mut records: Vec<_> =
             state.records.iter().map(|(&key, &location)| Record { key, location }).collect();
-        let block_rows = self.move_inline_objects(&mut records).await?;
+        self.move_inline_objects(&mut records).await?;
         records.sort_unstable_by_key(|record| (record.key.word(0), record.key));
         let mut index = IndexWriter {
             index: &mut self.next.index,
@@ -81,25 +185,31 @@ impl<'a> Checkpointer<'a> {
         };
         index.add(&records, state.root.position + 1).await?;
         drop(records);
-
-        let mut rows: Vec<_> = state.rows.iter().chain(&block_rows).map(Row::of).collect();
-        rows.sort_by_key(|row| row.key);
-        self.table_writer().add(rows.into_iter()).await?;
-
-        self.list_garbage().await?;
-        let root = self.write_checkpoint().await?;
-        self.write_root(root).await
+        if compacts { Box::pin(index.compact()).await } else { Ok(()) }
     }
 
-    /// Moves the objects that commits carry into data blocks, and returns the rows that list those.
-    async fn move_inline_objects(&mut self, records: &mut Vec<Record>) -> Result<Rows> {
+    async fn write_table(&mut self) -> Result<()> {
+        let state = self.state.clone();
+        for frozen in &state.frozen {
+            let rows: Vec<_> = frozen.rows.iter().map(Row::of).collect();
+            self.table_writer().add(rows.into_iter()).await?;
+            self.keep_view(frozen.position);
+        }
+        let own = mem::take(&mut self.rows);
+        let mut rows: Vec<_> = own.iter().chain(&state.rows).map(Row::of).collect();
+        rows.sort_by_key(|row| row.key);
+        rows.dedup_by_key(|row| row.key);
+        self.table_writer().add(rows.into_iter()).await
+    }
+
+    /// Moves the objects that commits carry into data blocks.
+    async fn move_inline_objects(&mut self, records: &mut Vec<Record>) -> Result<()> {
         let is_inline = |record: &mut Record| record.block() >= Location::IN_COMMIT;
         let inline = records.extract_if(.., is_inline);
         let mut inline: Vec<_> =
             inline.filter_map(|record| Some((record.location?, record.key))).collect();
         inline.sort_unstable_by_key(|&(location, key)| (location.block, location.offset, key));
 
-        let mut rows = Rows::new();
         let mut pack = Pack::default();
         let mut commits = inline.chunk_by(|(a, _), (b, _)| a.block == b.block).peekable();
         while let Some(objects) = commits.next() {
@@ -120,17 +230,13 @@ impl<'a> Checkpointer<'a> {
                 if is_last || pack.is_full(self.ledger.config.block_bytes) {
                     let (block, moved) =
                         Block::write(mem::take(&mut pack), &mut self.lease).await?;
-                    let (key, value) = block.row();
-                    rows.insert(
-                        key,
-                        Version { position: self.state.position(), value: Some(value) },
-                    );
+                    self.add_row(Block { time: self.state.summary.time, ..block }.row());
                     records.extend(moved);
                 }
             }
             yield_now().await;
         }
-        Ok(rows)
+        Ok(())
     }
 
     /// Takes over the last checkpoint's garbage, if its sweep did not finish.
@@ -148,7 +254,7 @@ impl<'a> Checkpointer<'a> {
         let checkpoint_id = self.lease.next_id().await?;
         self.lease.settle().await?;
         for first in &self.lease.grants {
-            self.next.summary.leases.remove(first);
+            self.next.summary.grants.remove(first);
         }
         let frame = self.next.to_frame().signed(self.ledger.io.secret());
         let root = Root {
@@ -173,7 +279,7 @@ impl<'a> Checkpointer<'a> {
         if written == Ok(Written::Created) {
             // The checkpoint itself ends the leases that it knew of.
             self.lease.grants = grants;
-            self.lease.grants.retain(|first| !self.state.summary.leases.contains_key(first));
+            self.lease.grants.retain(|first| !self.state.summary.grants.contains_key(first));
             return Ok(());
         }
         let failure =
@@ -189,17 +295,18 @@ impl<'a> Checkpointer<'a> {
     }
 
     /// Cleans up after [`Self::publish`], whatever its result.
-    pub async fn finish(self, published: Result<()>) -> Result<()> {
-        let Self { ledger, state, mut lease, next } = self;
+    pub async fn finish(self, published: Result<Root>) -> Result<Published> {
+        let Self { ledger, state, mut lease, next, .. } = self;
         drop(state);
         if published.is_err() {
             lease.abandon().await;
-            return published;
         }
+        let key = published?.checkpoint_key();
         // Moving on first keeps this handle's readers off what is about to go.
         ledger.refresh().await?;
         lease.release().await;
-        sweep(ledger, &next).await
+        sweep(ledger, &next).await?;
+        Ok(Published { key, checkpoint: next })
     }
 }
 
@@ -217,7 +324,7 @@ async fn sweep(ledger: &Ledger, checkpoint: &Checkpoint) -> Result<()> {
     ledger.io.delete(Folder::Commits.key(last)).await
 }
 
-async fn delete_all(ledger: &Ledger, keys: impl Iterator<Item = Key>) -> Result<()> {
+pub(crate) async fn delete_all(ledger: &Ledger, keys: impl Iterator<Item = Key>) -> Result<()> {
     let mut deletes = keys.map(|key| ledger.io.delete(key));
     while !try_join_all(deletes.by_ref().take(DELETES_AT_ONCE)).await?.is_empty() {
         yield_now().await;

@@ -3,10 +3,14 @@
 use crate::Digest;
 use crate::asl::Record;
 use crate::wire::{Input, Output};
+use alloc::string::String;
 use alloc::vec::Vec;
 
 /// Positions and leased ids stay below this.
 pub(super) const MAX_NUMBER: u64 = 1 << 62;
+
+const FREEZES: u8 = 1;
+const UPKEEP: u8 = 2;
 
 /// One attempt to commit, by which its writer can recognise it afterwards.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -15,18 +19,52 @@ pub struct Attempt {
     pub sequence: u64,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// Also asks collectors to keep, until it ends, the blocks that they drop meanwhile.
+    Upload = 0,
+    /// Also tells other writers that a checkpoint is in hand.
+    Checkpoint = 1,
+    /// Moving objects to new blocks.
+    Copy = 2,
+}
+
+impl Purpose {
+    pub(super) fn decode(input: &mut Input) -> Option<Self> {
+        [Self::Upload, Self::Checkpoint, Self::Copy].get(usize::from(input.u8()?)).copied()
+    }
+}
+
 /// Block ids that one writer alone may use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Grant {
     pub first: u64,
     pub count: u32,
-    /// Tells other writers that a checkpoint is in hand.
-    pub is_for_checkpoint: bool,
+    pub purpose: Purpose,
+    /// The first id of the first grant to the same lease.
+    pub lease: u64,
 }
 
 impl Grant {
     pub fn end(&self) -> u64 {
         self.first + u64::from(self.count)
+    }
+
+    pub(super) fn encode(&self, out: &mut Vec<u8>) {
+        out.put_varint(self.first);
+        out.put_varint(self.count.into());
+        out.push(self.purpose as u8);
+        out.put_varint(self.lease);
+    }
+
+    pub(super) fn decode(input: &mut Input) -> Option<Self> {
+        let grant = Self {
+            first: input.varint()?,
+            count: input.number()?,
+            purpose: Purpose::decode(input)?,
+            lease: input.varint()?,
+        };
+        (grant.end() < MAX_NUMBER).then_some(grant)
     }
 }
 
@@ -37,8 +75,16 @@ pub struct Commit {
     pub previous: Digest,
     pub attempt: Attempt,
     pub payload_len: u32,
+    /// Whether the table as it was before this commit is kept as a view.
+    pub freezes: bool,
+    /// Whether a collector or a repair made it.
+    pub is_upkeep: bool,
+    /// The clock of the last put in it, or 0.
+    pub time: u64,
+    /// Whose the grants are.
+    pub owner: String,
     pub grants: Vec<Grant>,
-    /// The first ids of leases that have ended.
+    /// The first ids of grants that have ended.
     pub releases: Vec<u64>,
     /// Block 0 stands for this commit's payload.
     pub records: Vec<Record>,
@@ -48,7 +94,8 @@ pub struct Commit {
 
 impl Commit {
     pub fn is_empty(&self) -> bool {
-        self.grants.is_empty()
+        !self.is_upkeep
+            && self.grants.is_empty()
             && self.releases.is_empty()
             && self.records.is_empty()
             && self.rows.is_empty()
@@ -60,11 +107,10 @@ impl Commit {
         out.put_u64(self.attempt.writer);
         out.put_varint(self.attempt.sequence);
         out.put_varint(self.payload_len.into());
-        out.put_list(&self.grants, |out, grant| {
-            out.put_varint(grant.first);
-            out.put_varint(grant.count.into());
-            out.push(grant.is_for_checkpoint.into());
-        });
+        out.push((u8::from(self.freezes) * FREEZES) | (u8::from(self.is_upkeep) * UPKEEP));
+        out.put_varint(self.time);
+        out.put_bytes(self.owner.as_bytes());
+        out.put_list(&self.grants, |out, grant| grant.encode(out));
         out.put_list(&self.releases, |out, &first| out.put_varint(first));
         out.put_list(&self.records, |out, record| {
             out.put(&record.encode());
@@ -78,16 +124,20 @@ impl Commit {
 
     pub fn decode(body: &[u8]) -> Option<Self> {
         let input = &mut Input::new(body);
+        let (position, previous) = (input.varint()?, input.array()?);
+        let attempt = Attempt { writer: input.u64()?, sequence: input.varint()? };
+        let payload_len = input.number()?;
+        let flags = input.u8().filter(|&flags| flags <= FREEZES | UPKEEP)?;
         let commit = Self {
-            position: input.varint()?,
-            previous: input.array()?,
-            attempt: Attempt { writer: input.u64()?, sequence: input.varint()? },
-            payload_len: input.number()?,
-            grants: input.list(|input| {
-                let (first, count) = (input.varint()?, input.number()?);
-                let grant = Grant { first, count, is_for_checkpoint: input.u8()? == 1 };
-                (grant.end() < MAX_NUMBER).then_some(grant)
-            })?,
+            position,
+            previous,
+            attempt,
+            payload_len,
+            freezes: flags & FREEZES != 0,
+            is_upkeep: flags & UPKEEP != 0,
+            time: input.varint()?,
+            owner: input.text()?,
+            grants: input.list(Grant::decode)?,
             releases: input.list(Input::varint)?,
             records: input.list(|input| Record::decode(&input.array()?, input.varint()?))?,
             rows: input.list(|input| {

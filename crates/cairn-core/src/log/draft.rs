@@ -1,71 +1,21 @@
 //! Turns the requests of several operations into one commit on top of a given state. After a lost
 //! race it is done again on the winner's state, so that changes are serial across writers.
 
-use super::blocks::Block;
-use super::commit::{Commit, Grant};
+use super::checkpoint::Summary;
+use super::commit::{Commit, Grant, Purpose};
+use super::lists::{Block, Listed};
+use super::request::{Receipt, Request};
 use super::{Ledger, State};
 use crate::asl::block::Pack;
 use crate::asl::{ObjectKey, Record};
 use crate::cache::HashSet;
+use crate::error::error;
 use crate::table::{Rows, TableView, Version};
 use crate::{Result, yield_now};
-use alloc::boxed::Box;
 use alloc::vec::Vec;
-use futures_util::future::LocalBoxFuture;
 
 /// Enough for most checkpoints; one that needs more leases them as any writer does.
 const CHECKPOINT_IDS: u64 = 32;
-
-/// What one operation wants committed.
-#[derive(Default)]
-pub struct Request {
-    pub records: Vec<Record>,
-    /// Data blocks that are written, and that this commit lists.
-    pub(crate) blocks: Vec<Block>,
-    pub(crate) inline: Vec<Pack>,
-    pub(crate) ids_wanted: u32,
-    pub(crate) releases: Vec<u64>,
-    /// If it fails, the rest of the request is still committed.
-    pub(crate) change: Option<Box<dyn Change>>,
-    /// Whether the caller would write a checkpoint afterwards.
-    pub(super) may_checkpoint: bool,
-}
-
-impl Request {
-    pub fn of_records(records: Vec<Record>) -> Self {
-        Self { records, ..Self::default() }
-    }
-
-    pub(crate) fn of_blocks(blocks: Vec<Block>) -> Self {
-        Self { blocks, ..Self::default() }
-    }
-
-    pub(crate) fn of_change(change: impl Change + 'static) -> Self {
-        Self { change: Some(Box::new(change)), ..Self::default() }
-    }
-
-    /// Roughly what it adds to a commit.
-    pub(super) fn bytes(&self) -> usize {
-        let inline: usize = self.inline.iter().map(|pack| pack.objects().len()).sum();
-        inline + self.records.len() * Record::LEN
-    }
-}
-
-/// What a request got.
-pub(crate) struct Receipt {
-    /// The result of its change.
-    pub outcome: Result<u64>,
-    pub(super) grant: Option<Grant>,
-    /// Ids for a checkpoint that it is now this caller's job to write.
-    pub(super) claim: Option<Grant>,
-}
-
-/// A change to the table. It may be applied several times, and only the last counts.
-pub(crate) trait Change {
-    /// Returns a count, whose meaning is the change's own.
-    fn apply<'a>(&'a self, transaction: &'a mut Transaction<'_>)
-    -> LocalBoxFuture<'a, Result<u64>>;
-}
 
 pub(crate) struct Transaction<'a> {
     committed: TableView<'a>,
@@ -73,35 +23,76 @@ pub(crate) struct Transaction<'a> {
     staged: Rows,
     /// What the running change has replaced in `staged`.
     undo: Vec<(Vec<u8>, Option<Version>)>,
+    releases: Vec<u64>,
+    freezes: bool,
 }
 
-impl Transaction<'_> {
+impl<'a> Transaction<'a> {
+    /// Without what this commit has written.
+    pub fn committed(&self) -> TableView<'a> {
+        self.committed
+    }
+
     pub fn table(&self) -> TableView<'_> {
         TableView { staged: Some(&self.staged), ..self.committed }
     }
 
-    /// The position of the last commit that took an object out of the index.
-    pub fn last_removal(&self) -> u64 {
-        self.state.summary.last_removal
+    /// The log before this commit.
+    pub fn summary(&self) -> &Summary {
+        &self.state.summary
+    }
+
+    /// This commit's.
+    pub fn position(&self) -> u64 {
+        self.state.position() + 1
+    }
+
+    pub fn store_id(&self) -> [u8; 16] {
+        self.state.root.store_id
     }
 
     /// `None` deletes the row.
     pub fn write(&mut self, key: Vec<u8>, value: Option<Vec<u8>>) {
-        let version = Version { position: self.state.position() + 1, value };
+        let version = Version { position: self.position(), value };
         let replaced = self.staged.insert(key.clone(), version);
         self.undo.push((key, replaced));
     }
 
-    async fn run(&mut self, change: &dyn Change) -> Result<u64> {
+    pub fn list(&mut self, item: &impl Listed) {
+        let (key, value) = item.row();
+        self.write(key, Some(value));
+    }
+
+    /// Ends the grants with these first ids.
+    pub fn release(&mut self, grants: &[u64]) {
+        self.releases.extend(grants);
+    }
+
+    /// Keeps the table as it was before this commit, and returns the position to ask for it by.
+    pub fn freeze(&mut self) -> u64 {
+        self.freezes = true;
+        self.state.position()
+    }
+
+    /// If this fails, it has changed nothing.
+    async fn admit(&mut self, request: &Request) -> Result<()> {
+        self.summary().check_open(&request.holds)?;
+        if request.upkeep.is_some_and(|last| last != self.summary().last_upkeep) {
+            return Err(error!(Conflict, "another collector or repair has been at work"));
+        }
+        let Some(change) = &request.change else { return Ok(()) };
         self.undo.clear();
+        let (releases, freezes) = (self.releases.len(), self.freezes);
         let outcome = change.apply(self).await;
-        while outcome.is_err()
-            && let Some((key, replaced)) = self.undo.pop()
-        {
-            match replaced {
-                Some(version) => self.staged.insert(key, version),
-                None => self.staged.remove(&key),
-            };
+        if outcome.is_err() {
+            self.releases.truncate(releases);
+            self.freezes = freezes;
+            while let Some((key, replaced)) = self.undo.pop() {
+                match replaced {
+                    Some(version) => self.staged.insert(key, version),
+                    None => self.staged.remove(&key),
+                };
+            }
         }
         outcome
     }
@@ -111,7 +102,7 @@ pub(super) struct Draft {
     pub commit: Commit,
     pub payload: Vec<u8>,
     /// One for each request.
-    pub receipts: Vec<Receipt>,
+    pub receipts: Vec<Result<Receipt>>,
 }
 
 impl Draft {
@@ -127,42 +118,69 @@ impl Draft {
             state,
             staged: Rows::new(),
             undo: Vec::new(),
+            releases: Vec::new(),
+            freezes: false,
         };
         let mut inlined = HashSet::default();
         for request in requests {
-            draft.commit.records.extend(&request.records);
-            draft.commit.releases.extend(&request.releases);
-            request.inline.iter().for_each(|pack| draft.inline(pack, &mut inlined));
-            for (key, value) in request.blocks.iter().map(Block::row) {
-                transaction.write(key, Some(value));
-            }
-            let outcome = match &request.change {
-                Some(change) => transaction.run(&**change).await,
-                None => Ok(0),
-            };
-            let grant =
-                (request.ids_wanted > 0).then(|| draft.grant(state, request.ids_wanted, false));
-            draft.receipts.push(Receipt { outcome, grant, claim: None });
+            let admitted = transaction.admit(request).await;
+            let receipt = admitted.map(|()| draft.add(request, &mut transaction, &mut inlined));
+            draft.receipts.push(receipt);
             if draft.receipts.len().is_multiple_of(64) {
                 yield_now().await;
             }
         }
-        draft.commit.rows =
-            transaction.staged.into_iter().map(|(key, version)| (key, version.value)).collect();
+        let Transaction { staged, releases, freezes, .. } = transaction;
+        draft.commit.rows = staged.into_iter().map(|(key, version)| (key, version.value)).collect();
+        (draft.commit.releases, draft.commit.freezes) = (releases, freezes);
         draft.commit.payload_len = draft.payload.len() as u32;
-
-        // The claim rides on the commit that makes a checkpoint due, so only one writer gets it.
-        // Should that writer die, the claim runs out when as much again has been logged.
-        let unclaimed = state.weight + draft.commit.weight() - state.weight_at_claim;
-        if unclaimed >= ledger.config.checkpoint_weight
-            && !draft.commit.is_empty()
-            && !ledger.checkpoint_turns.is_taken()
-            && let Some(willing) = requests.iter().position(|request| request.may_checkpoint)
-        {
-            let ids = CHECKPOINT_IDS.min(ledger.config.lease_ids) as u32;
-            draft.receipts[willing].claim = Some(draft.grant(state, ids, true));
+        draft.claim_checkpoint(ledger, state, requests);
+        if !draft.commit.grants.is_empty() {
+            draft.commit.owner.clone_from(&ledger.config.owner);
         }
         draft
+    }
+
+    fn add(
+        &mut self,
+        request: &Request,
+        transaction: &mut Transaction,
+        inlined: &mut HashSet<ObjectKey>,
+    ) -> Receipt {
+        self.commit.records.extend(&request.records);
+        self.commit.is_upkeep |= request.upkeep.is_some();
+        self.commit.time = self.commit.time.max(request.time);
+        request.inline.iter().for_each(|pack| self.inline(pack, inlined));
+        let time = if request.time > 0 { request.time } else { transaction.summary().time };
+        request.blocks.iter().for_each(|&block| transaction.list(&Block { time, ..block }));
+        transaction.release(&request.releases);
+        let grant = request.ids_wanted.map(|(count, purpose)| {
+            let grant = self.next_grant(transaction.state, count, purpose);
+            Grant { lease: request.holds.first().copied().unwrap_or(grant.first), ..grant }
+        });
+        self.commit.grants.extend(grant);
+        Receipt { grant, claim: None }
+    }
+
+    /// The claim rides on the commit that makes a checkpoint due, so only one writer gets it.
+    /// Should that writer die, the claim runs out when as much again has been logged.
+    fn claim_checkpoint(&mut self, ledger: &Ledger, state: &State, requests: &[&Request]) {
+        let unclaimed = state.weight + self.commit.weight() - state.weight_at_claim;
+        if unclaimed < ledger.config.checkpoint_weight
+            || self.commit.is_empty()
+            || ledger.checkpoint_turns.is_taken()
+        {
+            return;
+        }
+        let ids = CHECKPOINT_IDS.min(ledger.config.lease_ids) as u32;
+        let claim = self.next_grant(state, ids, Purpose::Checkpoint);
+        let willing = self.receipts.iter_mut().zip(requests).find_map(|(receipt, request)| {
+            receipt.as_mut().ok().filter(|_| request.may_checkpoint)
+        });
+        if let Some(receipt) = willing {
+            receipt.claim = Some(claim);
+            self.commit.grants.push(claim);
+        }
     }
 
     fn inline(&mut self, pack: &Pack, inlined: &mut HashSet<ObjectKey>) {
@@ -175,10 +193,8 @@ impl Draft {
         }
     }
 
-    fn grant(&mut self, state: &State, count: u32, is_for_checkpoint: bool) -> Grant {
+    fn next_grant(&self, state: &State, count: u32, purpose: Purpose) -> Grant {
         let first = self.commit.grants.last().map_or(state.summary.next_id, Grant::end);
-        let grant = Grant { first, count, is_for_checkpoint };
-        self.commit.grants.push(grant);
-        grant
+        Grant { first, count, purpose, lease: first }
     }
 }

@@ -1,7 +1,7 @@
 //! Writing blocks under ids leased through the log. An open lease marks blocks that no commit may
 //! list yet, and is how those of a dead writer can be found.
 
-use super::commit::Grant;
+use super::commit::{Grant, Purpose};
 use super::{Ledger, Request};
 use crate::error::error;
 use crate::io::BlockSink;
@@ -15,6 +15,7 @@ const WRITES_IN_FLIGHT: usize = 4;
 
 pub(crate) struct Lease<L> {
     ledger: L,
+    purpose: Purpose,
     unused: Range<u64>,
     /// The first id of each grant that has not been released.
     pub grants: Vec<u64>,
@@ -25,9 +26,10 @@ pub(crate) struct Lease<L> {
 
 impl<L: Deref<Target = Ledger>> Lease<L> {
     /// Leases nothing until an id is needed.
-    pub fn new(ledger: L) -> Self {
+    pub fn new(ledger: L, purpose: Purpose) -> Self {
         Self {
             ledger,
+            purpose,
             unused: 0..0,
             grants: Vec::new(),
             in_flight: VecDeque::new(),
@@ -40,10 +42,16 @@ impl<L: Deref<Target = Ledger>> Lease<L> {
         self.grants.push(grant.first);
     }
 
-    pub(super) async fn extend(&mut self) -> Result<()> {
+    /// Opens the lease now, unless it is open.
+    pub async fn open(&mut self) -> Result<()> {
+        if self.grants.is_empty() { self.extend().await } else { Ok(()) }
+    }
+
+    async fn extend(&mut self) -> Result<()> {
         let count = (FIRST_IDS << (2 * self.grants.len().min(8))).min(self.ledger.config.lease_ids);
+        let (ids_wanted, holds) = (Some((count as u32, self.purpose)), self.grants.clone());
         let receipt =
-            self.ledger.append(Request { ids_wanted: count as u32, ..Request::default() }).await?;
+            self.ledger.append(Request { ids_wanted, holds, ..Request::default() }).await?;
         self.accept(receipt.grant.expect("a request for ids is granted"));
         Ok(())
     }
@@ -57,7 +65,7 @@ impl<L: Deref<Target = Ledger>> Lease<L> {
         Ok(())
     }
 
-    /// Ends the lease. A failure leaves it open, which costs a few bytes in each checkpoint.
+    /// Ends the lease. A failure leaves it open, for a collector to end.
     pub async fn release(&mut self) {
         self.unused = 0..0;
         if !self.grants.is_empty() {

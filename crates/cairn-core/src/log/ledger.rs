@@ -118,27 +118,39 @@ impl Ledger {
         self.state.borrow().clone().expect("every operation starts with a look at the log")
     }
 
-    /// Runs a read. A checkpoint may delete what the read is using, so damage is believed only if
-    /// no new root has come since.
+    /// Runs a read. A checkpoint or a collector may delete what the read is using, so damage is
+    /// believed only if neither has been at work since.
     pub(crate) async fn read<T>(&self, read: impl AsyncFn(&State) -> Result<T>) -> Result<T> {
+        let era = |state: &State| (state.root.number, state.summary.last_upkeep);
         loop {
             let state = self.state();
-            let root = state.root.number;
+            let before = era(&state);
             let result = read(&state).await;
             drop(state);
             if !result.as_ref().is_err_and(|error| error.is_damage()) {
                 return result;
             }
             alloc::boxed::Box::pin(self.refresh()).await?;
-            if self.state().root.number == root {
+            if era(&self.state()) == before {
                 return result;
             }
         }
     }
 
+    /// Runs a read of the table, as of the last look at the log.
+    pub(crate) async fn look<T>(&self, read: impl AsyncFn(TableView) -> Result<T>) -> Result<T> {
+        self.read(async |state| read(self.table(state)).await).await
+    }
+
     pub(crate) fn table<'a>(&'a self, state: &'a State) -> TableView<'a> {
-        let table = &state.checkpoint.table;
-        TableView { reader: &self.table_reader, table, recent: &state.rows, staged: None }
+        TableView {
+            reader: &self.table_reader,
+            position: state.position(),
+            table: &state.checkpoint.table,
+            frozen: &state.frozen,
+            recent: Some(&state.rows),
+            staged: None,
+        }
     }
 
     /// Where each object is, as of the last look at the log.

@@ -6,7 +6,6 @@
 
 mod append;
 mod audit;
-pub(crate) mod blocks;
 pub mod checkpoint;
 mod checkpointer;
 pub mod commit;
@@ -14,16 +13,21 @@ mod draft;
 pub mod frame;
 mod lease;
 mod ledger;
+pub(crate) mod lists;
 mod replay;
+mod request;
 pub mod root;
 mod salvage;
 mod state;
 
 pub(crate) use audit::audit;
-pub use draft::Request;
-pub(crate) use draft::{Change, Transaction};
+pub(crate) use checkpointer::{Chore, checkpoint_now, delete_all};
+pub(crate) use commit::Purpose;
+pub(crate) use draft::Transaction;
 pub(crate) use lease::Lease;
 pub use ledger::Ledger;
+pub(crate) use request::Keeping;
+pub use request::Request;
 pub use root::FORMAT_VERSION;
 pub(crate) use salvage::salvage;
 pub(crate) use state::State;

@@ -5,7 +5,8 @@
 
 use super::audit::{present, reach};
 use super::checkpoint::Checkpoint;
-use super::checkpointer::Checkpointer;
+use super::checkpointer::{Checkpointer, Chore};
+use super::commit::Purpose;
 use super::frame::Frame;
 use super::root::Root;
 use super::state::Sealed;
@@ -63,8 +64,8 @@ impl Salvage<'_> {
         self.ledger.state.replace(Some(Rc::new(state)));
 
         // The lease is also a commit, so the checkpoint covers all that is damaged.
-        let mut lease = Lease::new(self.ledger);
-        lease.extend().await?;
+        let mut lease = Lease::new(self.ledger, Purpose::Checkpoint);
+        lease.open().await?;
         let mut checkpointer = Checkpointer::new(self.ledger, lease);
         let published = self.mend_and_publish(&mut checkpointer, last_root).await;
         let published = match published {
@@ -165,8 +166,8 @@ impl Salvage<'_> {
         checkpoint.summary.next_id = blocks.last().map_or(1, |key| key.number + 1);
         for key in in_folder(Folder::Catalog) {
             match Part::recover(self.io, key.number).await? {
-                Some((part, position)) => {
-                    newest_row = newest_row.max(position);
+                Some(part) => {
+                    newest_row = newest_row.max(part.newest);
                     checkpoint.table.push_run(0, vec![part]);
                 }
                 None => {
@@ -178,7 +179,7 @@ impl Salvage<'_> {
         let log_goes_on = self.io.exists(Folder::Commits.key(root.position + 1)).await?;
         checkpoint.summary.position = if log_goes_on { root.position } else { newest_row };
         checkpoint.summary.horizon = checkpoint.summary.position;
-        checkpoint.summary.last_removal = checkpoint.summary.position;
+        checkpoint.summary.note_loss();
         // A part that merging had replaced may be among them, without the tombstones that hid it.
         self.findings
             .repaired
@@ -202,8 +203,8 @@ impl Salvage<'_> {
                 Err(damage) => {
                     self.findings.lost.push(format!("{damage}: the changes that it held are lost"));
                     let summary = &mut state.summary;
-                    (summary.position, summary.horizon, summary.last_removal) =
-                        (position, position, position);
+                    (summary.position, summary.horizon) = (position, position);
+                    summary.note_loss();
                 }
             }
         }
@@ -214,7 +215,7 @@ impl Salvage<'_> {
         &mut self,
         checkpointer: &mut Checkpointer<'_>,
         last_root: u64,
-    ) -> Result<()> {
+    ) -> Result<Root> {
         if checkpointer.state.root.number != last_root {
             return Err(superseded());
         }
@@ -226,9 +227,12 @@ impl Salvage<'_> {
                     .push(format!("{damage}, and is rebuilt from the data blocks"));
                 next.index.remove(segment);
                 next.garbage.blocks.push(segment.key());
-                // Writers who found an object there have to look for it again.
-                next.summary.last_removal = next.summary.position;
+                next.summary.note_loss();
             }
+        }
+        if self.is_unordered {
+            // Which of them views use cannot be told yet.
+            checkpointer.share_parts();
         }
         for (key, has_lost_rows) in checkpointer.table_writer().mend().await? {
             match has_lost_rows {
@@ -244,7 +248,12 @@ impl Salvage<'_> {
         if self.is_unordered {
             checkpointer.table_writer().flatten().await?;
         }
-        checkpointer.publish().await
+        if self.is_unordered || !self.findings.lost.is_empty() {
+            let next = &mut checkpointer.next;
+            next.table.forgotten = next.summary.position;
+            next.summary.note_loss();
+        }
+        checkpointer.publish(Chore::None).await
     }
 
     /// Readers find the last root by doubling, which a hole would mislead.

@@ -1,12 +1,12 @@
 //! A checkpoint with the commits after it replayed.
 
 use super::checkpoint::{Checkpoint, Summary};
-use super::commit::Commit;
+use super::commit::{Commit, Purpose};
 use super::frame::Frame;
 use super::root::Root;
 use crate::asl::{Location, ObjectKey};
 use crate::cache::HashMap;
-use crate::table::{Rows, Version};
+use crate::table::{Frozen, Rows, Version};
 use crate::{BlockIo, Digest, Folder, Key, Result};
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -23,7 +23,8 @@ pub(crate) struct State {
     pub summary: Summary,
     /// Index records since the checkpoint.
     pub records: HashMap<ObjectKey, Option<Location>>,
-    /// Table rows since the checkpoint.
+    /// Table rows since the checkpoint: those that views end with, oldest first, and the rest.
+    pub frozen: Vec<Frozen>,
     pub rows: Rows,
     /// The length of the commits since the checkpoint.
     pub log_bytes: u64,
@@ -75,6 +76,7 @@ impl State {
             summary: checkpoint.summary.clone(),
             checkpoint: Rc::new(checkpoint),
             records: HashMap::default(),
+            frozen: Vec::new(),
             rows: Rows::new(),
             log_bytes: 0,
             is_salvaged: false,
@@ -85,6 +87,13 @@ impl State {
 
     pub fn position(&self) -> u64 {
         self.summary.position
+    }
+
+    /// The length of the log, the index, and the catalog's parts that no view has used.
+    pub fn own_bytes(&self) -> u64 {
+        let index: u64 = self.checkpoint.index.segments().map(|segment| segment.len()).sum();
+        let parts = self.checkpoint.table.parts().filter(|part| !part.is_shared);
+        index + parts.map(|part| part.stored_len()).sum::<u64>() + self.log_bytes
     }
 
     /// Whether `key` is one of the blocks that this state was read from.
@@ -102,10 +111,14 @@ impl State {
     pub(super) fn apply(&mut self, sealed: Sealed) {
         let Sealed { commit, seal, payload_offset, block_len } = sealed;
         let position = commit.position;
+        if commit.freezes {
+            let rows = Rc::new(core::mem::take(&mut self.rows));
+            self.frozen.push(Frozen { position: position - 1, rows });
+        }
         self.summary.apply(&commit, seal);
         self.log_bytes += block_len;
         self.weight += commit.weight();
-        if commit.grants.iter().any(|grant| grant.is_for_checkpoint) {
+        if commit.grants.iter().any(|grant| grant.purpose == Purpose::Checkpoint) {
             self.weight_at_claim = self.weight;
         }
         self.records.extend(commit.records.into_iter().map(|mut record| {

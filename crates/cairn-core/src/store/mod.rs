@@ -1,23 +1,31 @@
 //! The store as its users see it.
 
+mod diff;
+mod labels;
 mod reindex;
 mod repair;
+mod snapshots;
+mod space;
 mod upload;
 mod verify;
 
+pub use diff::{Change, Changes};
 pub use repair::Repaired;
+pub use snapshots::Restored;
+pub use space::{Evicted, Stats};
 pub use upload::{Stored, Upload};
-pub use verify::{Damage, Progress, Verified};
+pub use verify::{Damage, Verified};
 
 use crate::cas::tree;
-use crate::catalog::{self, Delete, Totals};
+use crate::catalog::{self, Searcher};
 use crate::error::error;
-use crate::log::blocks::Blocks;
-use crate::log::{Ledger, Request};
+use crate::log::{Ledger, Request, Transaction};
+use crate::table::TableView;
 use crate::{
-    Artifact, BlockIo, Config, Entry, ErrorKind, HashId, Kind, Label, Page, Query, Reader, Ref,
-    Result, Walker,
+    Artifact, BlockIo, Config, Entry, Error, ErrorKind, HashId, Kind, Label, Page, Query, Reader,
+    Ref, Result, Walker,
 };
+use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -28,19 +36,6 @@ pub enum Access {
     Write,
     /// As `Write`, and makes the store if there is none.
     Create,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Stats {
-    /// Entries in the catalog.
-    pub artifacts: u64,
-    /// The sum of their sizes.
-    pub size: u64,
-    /// The bytes of data, index, catalog and log.
-    pub stored: u64,
-    pub blocks: u64,
-    pub commits: u64,
 }
 
 /// A handle on a store. Any number may be open at once, in any number of processes, and every call
@@ -63,6 +58,18 @@ pub struct Store {
     ledger: Rc<Ledger>,
     access: Access,
     seed: [u8; 24],
+    searcher: Rc<Searcher>,
+    /// The snapshot that reads look at.
+    at: Option<Rc<str>>,
+}
+
+/// An artifact, and what it takes to tell its later loss from damage.
+#[derive(Clone, Debug)]
+pub struct Found {
+    pub artifact: Artifact,
+    id: String,
+    at: Option<Rc<str>>,
+    position: u64,
 }
 
 impl Store {
@@ -75,7 +82,8 @@ impl Store {
         seed: [u8; 24],
     ) -> Result<Self> {
         let writer = u64::from_le_bytes(seed.as_chunks().0[2]);
-        let store = Self { ledger: Rc::new(Ledger::new(io, config, writer)), access, seed };
+        let ledger = Rc::new(Ledger::new(io, config, writer));
+        let store = Self { ledger, access, seed, searcher: Rc::default(), at: None };
         match store.ledger.refresh().await {
             Err(error) if error.kind() == ErrorKind::NotFound && access == Access::Create => {
                 store.ledger.create(store.new_store_id()).await?;
@@ -84,6 +92,33 @@ impl Store {
             _ => {}
         }
         Ok(store)
+    }
+
+    /// A read-only handle that finds, lists and searches in a snapshot.
+    pub fn at(&self, snapshot: &str) -> Self {
+        Self {
+            at: Some(snapshot.into()),
+            access: Access::Read,
+            searcher: Rc::default(),
+            ..self.clone()
+        }
+    }
+
+    /// Reads the catalog, with all that was acknowledged before this call.
+    async fn look<T>(&self, read: impl AsyncFn(TableView) -> Result<T>) -> Result<T> {
+        self.ledger.refresh().await?;
+        let at = self.at.as_deref();
+        self.ledger.look(async |table| read(catalog::view(table, at).await?.view()).await).await
+    }
+
+    async fn transact<T: 'static>(
+        &self,
+        request: Request,
+        change: impl AsyncFn(&mut Transaction) -> Result<T> + 'static,
+    ) -> Result<T> {
+        self.check_writable()?;
+        self.ledger.refresh().await?;
+        self.ledger.transact(request, change).await
     }
 
     fn new_store_id(&self) -> [u8; 16] {
@@ -111,22 +146,44 @@ impl Store {
 
     /// A whole file.
     pub async fn get(&self, id: &str) -> Result<Vec<u8>> {
-        let artifact = self.find(id, None, Kind::File).await?;
-        self.read(&artifact, 0, None)?.read_to_end().await
+        let found = self.find(id, None, Kind::File).await?;
+        let read = self.read(&found.artifact, 0, None)?.read_to_end().await;
+        self.explain(&found, read).await
     }
 
     /// The artifact that `id` means, or the one at `path` inside it. `preferred` matters only if
     /// the same bytes are kept both as a file and as a tree.
-    pub async fn find(&self, id: &str, path: Option<&[u8]>, preferred: Kind) -> Result<Artifact> {
-        let ledger = &self.ledger;
-        ledger.refresh().await?;
+    pub async fn find(&self, id: &str, path: Option<&[u8]>, preferred: Kind) -> Result<Found> {
         let preferred = if path.is_some() { Kind::Tree } else { preferred };
-        let artifact = ledger
-            .read(async |state| catalog::resolve_artifact(ledger.table(state), id, preferred).await)
-            .await?;
-        match path {
-            Some(path) => alloc::boxed::Box::pin(tree::find(ledger, artifact, path)).await,
-            None => Ok(artifact),
+        let resolve = async |table: TableView| {
+            Ok((catalog::resolve_artifact(table, id, preferred).await?, table.position))
+        };
+        let (artifact, position) = self.look(resolve).await?;
+        let mut found = Found { artifact, id: id.into(), at: self.at.clone(), position };
+        if let Some(path) = path {
+            let inside = Box::pin(tree::find(&self.ledger, artifact, path)).await;
+            found.artifact = self.explain(&found, inside).await?;
+        }
+        Ok(found)
+    }
+
+    /// A read that outlasts its artifact's deletion may miss objects. This tells that from damage.
+    pub async fn explain<T>(&self, found: &Found, read: Result<T>) -> Result<T> {
+        if read.as_ref().is_err_and(Error::is_damage) && Box::pin(self.is_gone(found)).await? {
+            return Err(error!(NotFound, "{:?} was deleted while it was being read", found.id));
+        }
+        read
+    }
+
+    async fn is_gone(&self, Found { id, at, position, .. }: &Found) -> Result<bool> {
+        if self.ledger.state().summary.last_removal <= *position {
+            return Ok(false);
+        }
+        let same_view = Self { at: at.clone(), ..self.clone() };
+        match same_view.look(async |table| catalog::is_unchanged(table, id, *position).await).await
+        {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(true),
+            is_unchanged => Ok(!is_unchanged?),
         }
     }
 
@@ -162,45 +219,16 @@ impl Store {
     }
 
     pub async fn stat(&self, id: &str) -> Result<Entry> {
-        let ledger = &self.ledger;
-        ledger.refresh().await?;
-        ledger.read(async |state| catalog::resolve_entry(ledger.table(state), id).await).await
+        self.look(async |table| catalog::resolve_entry(table, id).await).await
     }
 
     pub async fn list(&self, query: &Query) -> Result<Page> {
-        let ledger = &self.ledger;
-        ledger.refresh().await?;
-        ledger.read(async |state| catalog::list(ledger.table(state), query).await).await
+        self.look(async |table| catalog::list(table, query).await).await
     }
 
     /// A name removes that entry, and a ref all that hold it. If any id is not found, nothing is
     /// removed. Returns the number of entries removed.
     pub async fn delete(&self, ids: Vec<String>) -> Result<u64> {
-        self.check_writable()?;
-        self.ledger.refresh().await?;
-        self.ledger.commit(Request::of_change(Delete(ids))).await
-    }
-
-    pub async fn stats(&self) -> Result<Stats> {
-        let ledger = &self.ledger;
-        ledger.refresh().await?;
-        let mut stats = ledger
-            .read(async |state| {
-                let Totals { entries, size } = Totals::read(ledger.table(state)).await?;
-                let index: u64 =
-                    state.checkpoint.index.segments().map(|segment| segment.len()).sum();
-                let catalog: u64 =
-                    state.checkpoint.table.parts().map(|part| part.stored_len()).sum();
-                let stored = index + catalog + state.log_bytes;
-                Ok(Stats { artifacts: entries, size, stored, blocks: 0, commits: state.position() })
-            })
-            .await?;
-        let mut blocks = Blocks::default();
-        while let Some(page) = blocks.next_page(ledger).await? {
-            stats.blocks += page.len() as u64;
-            stats.stored =
-                page.iter().fold(stats.stored, |sum, block| sum.saturating_add(block.len));
-        }
-        Ok(stats)
+        self.transact(Request::default(), async move |it| catalog::delete(it, &ids).await).await
     }
 }

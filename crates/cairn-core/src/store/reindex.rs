@@ -4,17 +4,15 @@ use crate::asl::block::read_directory;
 use crate::asl::{Location, ObjectKey, Record};
 use crate::cas::{Packer, read_object_at};
 use crate::error::split_damage;
-use crate::log::blocks::{self, Block, Blocks};
-use crate::log::{Change, Ledger, Request, State, Transaction};
+use crate::log::lists::{Block, Dropped, Listed, Pages, Revoked};
+use crate::log::{Ledger, Purpose, Request, State, Transaction};
 use crate::{Result, yield_now};
-use alloc::boxed::Box;
 use alloc::collections::BTreeSet;
 use alloc::format;
 use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::mem;
-use futures_util::future::LocalBoxFuture;
 
 const LOOKUPS_PER_TURN: usize = 256;
 const STRAYS_AT_ONCE: usize = 1 << 18;
@@ -24,6 +22,8 @@ type Stray = (ObjectKey, u64);
 
 pub(super) struct Reindexer<'a> {
     ledger: &'a Rc<Ledger>,
+    /// The last upkeep that it knows of.
+    upkeep: u64,
     /// Blocks that are absent, or whose directory is damaged.
     unsound: BTreeSet<u64>,
     pending: Vec<Record>,
@@ -38,6 +38,7 @@ impl<'a> Reindexer<'a> {
     pub fn new(ledger: &'a Rc<Ledger>) -> Self {
         Self {
             ledger,
+            upkeep: ledger.state().summary.last_upkeep,
             unsound: BTreeSet::new(),
             pending: Vec::new(),
             blocks_found: 0,
@@ -48,6 +49,7 @@ impl<'a> Reindexer<'a> {
         }
     }
 
+    /// Fails with a conflict if a collector or another repair gets in between.
     pub async fn run(&mut self) -> Result<()> {
         let listed = self.list_found_blocks().await?;
         for &id in &listed {
@@ -75,20 +77,28 @@ impl<'a> Reindexer<'a> {
     async fn list_found_blocks(&mut self) -> Result<Vec<u64>> {
         let summary = self.ledger.state().summary.clone();
         let mut listed = self.listed_blocks().await?;
+        let dropped = Pages::<Dropped>::new().rest(self.ledger).await?;
+        let revoked = Pages::<Revoked>::new().rest(self.ledger).await?;
+        let is_accounted_for = |id| {
+            summary.is_leased(id)
+                || listed.binary_search(&id).is_ok()
+                || dropped.binary_search_by_key(&id, |block| block.id).is_ok()
+                || revoked.iter().any(|it| (it.grant.first..it.grant.end()).contains(&id))
+        };
         let mut found = Vec::new();
-        for id in (1..summary.next_id)
-            .filter(|&id| !summary.is_leased(id) && listed.binary_search(&id).is_err())
-        {
+        for id in (1..summary.next_id).filter(|&id| !is_accounted_for(id)) {
             if let Some(directory) = read_directory(&*self.ledger.io, id).await?
                 && directory.is_intact
             {
-                found.push(Block { id, len: directory.block_len });
+                found.push(Block { id, len: directory.block_len, time: 0 });
             }
             yield_now().await;
         }
         self.blocks_found = found.len() as u64;
         for blocks in found.chunks(self.ledger.config.upload_records) {
-            self.ledger.commit(Request::of_blocks(blocks.to_vec())).await?;
+            let mut request = Request::default();
+            request.blocks = blocks.to_vec();
+            self.commit(request, Vec::new()).await?;
         }
         listed.extend(found.iter().map(|block| block.id));
         listed.sort_unstable();
@@ -96,8 +106,8 @@ impl<'a> Reindexer<'a> {
     }
 
     async fn listed_blocks(&self) -> Result<Vec<u64>> {
-        let (mut blocks, mut ids) = (Blocks::default(), Vec::new());
-        while let Some(page) = blocks.next_page(self.ledger).await? {
+        let (mut blocks, mut ids) = (Pages::<Block>::new(), Vec::new());
+        while let Some(page) = blocks.next(self.ledger).await? {
             ids.extend(page.iter().map(|block| block.id));
         }
         Ok(ids)
@@ -141,25 +151,33 @@ impl<'a> Reindexer<'a> {
             let strays = self.ledger.read(async |state| self.strays(state, after).await).await?;
             let Some(&last) = strays.last() else { break };
             after = Some(last);
-            let mut packer = Packer::new(self.ledger.clone());
-            for (key, block) in strays {
-                yield_now().await;
-                let location = self.ledger.locate(&[key]).await?[0];
-                if location.is_none_or(|location| location.block != block) {
-                    continue;
-                }
-                if let Some(plain) = self.read(key, location).await? {
-                    packer.add_again(key, &plain).await?;
-                    self.objects_moved += 1;
-                } else {
-                    self.pending.push(Record { key, location: None });
-                    self.objects_dropped += 1;
-                }
-            }
-            packer.commit(Request::of_records(mem::take(&mut self.pending))).await??;
+            let mut packer = Packer::new(self.ledger.clone(), Purpose::Copy);
+            let moved = self.move_strays(strays, &mut packer).await;
+            packer.conclude(moved).await?;
+            self.commit_pending().await?;
         }
+        // The blocks themselves stay, for whoever wants to try for more.
         self.blocks_given_up = self.unsound.len() as u64;
-        self.ledger.commit(Request::of_change(Unlist(self.unsound.clone()))).await.map(drop)
+        let unlisted = self.unsound.iter().map(|&id| Block::key(id)).collect();
+        self.commit(Request::default(), unlisted).await
+    }
+
+    async fn move_strays(&mut self, strays: BTreeSet<Stray>, packer: &mut Packer) -> Result<()> {
+        for (key, block) in strays {
+            yield_now().await;
+            let location = self.ledger.locate(&[key]).await?[0];
+            if location.is_none_or(|location| location.block != block) {
+                continue;
+            }
+            if let Some(plain) = self.read(key, location).await? {
+                packer.add_again(key, &plain).await?;
+                self.objects_moved += 1;
+            } else {
+                self.pending.push(Record { key, location: None });
+                self.objects_dropped += 1;
+            }
+        }
+        Ok(())
     }
 
     /// The first keys after `after` that have a record in an unsound or unlisted block.
@@ -192,10 +210,16 @@ impl<'a> Reindexer<'a> {
     /// open. The block might equally be a live writer's, which may yet delete it, so its objects are
     /// copied. Returns whether any were new.
     pub async fn borrow_from_open_leases(&mut self) -> Result<bool> {
-        let leases = self.ledger.state().summary.leases.clone();
-        let mut packer = Packer::new(self.ledger.clone());
+        let mut packer = Packer::new(self.ledger.clone(), Purpose::Copy);
         let moved_before = self.objects_moved;
-        for id in leases.into_iter().flat_map(|(first, count)| first..first + u64::from(count)) {
+        let borrowed = self.borrow(&mut packer).await;
+        packer.conclude(borrowed).await?;
+        Ok(self.objects_moved > moved_before)
+    }
+
+    async fn borrow(&mut self, packer: &mut Packer) -> Result<()> {
+        let grants = self.ledger.state().summary.grants.clone();
+        for id in grants.into_values().flat_map(|open| open.grant.first..open.grant.end()) {
             for Record { key, location } in
                 read_directory(&*self.ledger.io, id).await?.unwrap_or_default().records
             {
@@ -208,8 +232,7 @@ impl<'a> Reindexer<'a> {
                 yield_now().await;
             }
         }
-        packer.commit(Request::default()).await??;
-        Ok(self.objects_moved > moved_before)
+        Ok(())
     }
 
     /// The object, if it is intact at `location`.
@@ -219,19 +242,20 @@ impl<'a> Reindexer<'a> {
     }
 
     async fn commit_pending(&mut self) -> Result<()> {
-        self.ledger.commit(Request::of_records(mem::take(&mut self.pending))).await.map(drop)
+        let records = mem::take(&mut self.pending);
+        if records.is_empty() {
+            return Ok(());
+        }
+        self.commit(Request::of_records(records), Vec::new()).await
     }
-}
 
-/// The blocks themselves stay, for whoever wants to try for more.
-struct Unlist(BTreeSet<u64>);
-
-impl Change for Unlist {
-    fn apply<'a>(
-        &'a self,
-        transaction: &'a mut Transaction<'_>,
-    ) -> LocalBoxFuture<'a, Result<u64>> {
-        self.0.iter().for_each(|&id| transaction.write(blocks::key(id), None));
-        Box::pin(async { Ok(0) })
+    async fn commit(&mut self, mut request: Request, deleted_rows: Vec<Vec<u8>>) -> Result<()> {
+        request.upkeep = Some(self.upkeep);
+        let change = async move |transaction: &mut Transaction| {
+            deleted_rows.iter().for_each(|key| transaction.write(key.clone(), None));
+            Ok(transaction.position())
+        };
+        self.upkeep = self.ledger.transact(request, change).await?;
+        Ok(())
     }
 }

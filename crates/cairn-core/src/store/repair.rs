@@ -2,10 +2,10 @@
 //! can run beside writers, and be run again after a crash.
 
 use super::reindex::Reindexer;
-use super::{Damage, Progress, Store, Verified};
-use crate::Result;
+use super::{Damage, Store, Verified};
 use crate::catalog::reconcile;
-use crate::log::{Ledger, salvage};
+use crate::log::{Chore, Ledger, checkpoint_now, salvage};
+use crate::{Progress, Result};
 use alloc::format;
 use alloc::rc::Rc;
 use alloc::string::String;
@@ -35,8 +35,18 @@ impl Store {
         if mended > 0 {
             repaired.push(format!("catalog rows put right: {mended}"));
         }
+        let views = own.verify_views().await?;
+        if !views.is_empty() && checkpoint_now(ledger, Chore::MendViews).await?.is_some() {
+            repaired
+                .extend(views.iter().map(|it| format!("{}, and has been replaced", it.message)));
+        }
         let mut reindexer = Reindexer::new(ledger);
-        reindexer.run().await?;
+        while let Err(error) = reindexer.run().await {
+            if !error.is_conflict() {
+                return Err(error);
+            }
+            reindexer = Reindexer::new(ledger);
+        }
         let mut verified = Verified::default();
         own.verify_artifacts(&mut verified, progress).await?;
         if !verified.damaged.is_empty() && reindexer.borrow_from_open_leases().await? {

@@ -1,14 +1,15 @@
 //! Putting a file or a tree in pieces.
 
 use crate::cas::tree::{Child, ListingBuilder, MAX_DEPTH, show};
-use crate::cas::{ArtifactWriter, Checker, Packer};
+use crate::cas::{ArtifactWriter, Packer, rescue};
 use crate::catalog::Put;
 use crate::error::error;
-use crate::log::{Ledger, Request};
-use crate::{Artifact, ErrorKind, HashId, Kind, Label, Ref, Result};
+use crate::log::{Keeping, Ledger, Purpose, Request, Transaction};
+use crate::{Artifact, HashId, Kind, Label, Ref, Result, Terms};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
+use core::cell::Cell;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -24,6 +25,7 @@ pub struct Upload {
     ledger: Rc<Ledger>,
     label: Label,
     expected: Option<Ref>,
+    terms: Terms,
     /// The log position before the first look at the index.
     since: u64,
     packer: Packer,
@@ -38,10 +40,11 @@ impl Upload {
     pub(super) fn new(ledger: Rc<Ledger>, kind: Kind, label: Label, hash: HashId) -> Self {
         Self {
             since: ledger.state().position(),
-            packer: Packer::new(ledger.clone()),
+            packer: Packer::new(ledger.clone(), Purpose::Upload),
             ledger,
             label,
             expected: None,
+            terms: Terms::default(),
             file: ArtifactWriter::new(hash),
             directories: (kind == Kind::Tree).then(Default::default).into_iter().collect(),
             is_broken: false,
@@ -53,14 +56,18 @@ impl Upload {
         self.expected = Some(reference);
     }
 
+    pub fn with_terms(self, terms: Terms) -> Self {
+        Self { terms, ..self }
+    }
+
     /// Adds to the current file.
     pub async fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.step(async |upload| upload.file.write(bytes, &mut upload.packer).await).await
+        self.add(async |upload| upload.file.write(bytes, &mut upload.packer).await).await
     }
 
     /// Ends the current file with `last`, and names it in the current directory.
     pub async fn add_file(&mut self, name: &[u8], last: &[u8], is_executable: bool) -> Result<()> {
-        self.step(async |upload| {
+        self.add(async |upload| {
             let artifact = upload.file.finish(last, &mut upload.packer).await?;
             upload.directory()?.add(name, &Child::File { artifact, is_executable })
         })
@@ -89,7 +96,7 @@ impl Upload {
     }
 
     pub async fn leave(&mut self) -> Result<()> {
-        self.step(async |upload| {
+        self.add(async |upload| {
             let (name, tree) = upload.close_directory().await?;
             upload.directory()?.add(&name, &Child::Directory(tree))
         })
@@ -106,9 +113,10 @@ impl Upload {
     /// survives a crash.
     pub async fn commit(mut self, last: &[u8], now: u64) -> Result<Stored> {
         self.step(async |upload| {
+            let is_whole = upload.directories.is_empty() && upload.file.is_empty();
             let artifact = match (upload.directories.len(), last) {
                 (0, _) => upload.file.finish(last, &mut upload.packer).await?,
-                (1, []) => Box::pin(upload.close_directory()).await?.1,
+                (1, []) => Box::pin(upload.close_top()).await?,
                 _ => {
                     return Err(error!(
                         InvalidInput,
@@ -120,7 +128,9 @@ impl Upload {
             if let Some(expected) = upload.expected.filter(|&expected| expected != found) {
                 return Err(error!(Corrupt, "the bytes hash to {found}, not to {expected}"));
             }
-            upload.name(artifact, now).await?;
+            while !upload.try_to_name(artifact, now).await? {
+                Box::pin(upload.make_whole(artifact, is_whole.then_some(last))).await?;
+            }
             Ok(Stored { artifact, stored: upload.packer.stored })
         })
         .await
@@ -129,6 +139,17 @@ impl Upload {
     /// Deletes the blocks that no commit has listed.
     pub async fn abort(mut self) {
         self.packer.abandon().await;
+    }
+
+    /// A step whose bytes cannot be had again. An open lease keeps what they are deduplicated against.
+    async fn add(&mut self, step: impl AsyncFnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.step(async |upload| {
+            if upload.packer.lease.grants.is_empty() {
+                Box::pin(upload.packer.lease.open()).await?;
+            }
+            step(upload).await
+        })
+        .await
     }
 
     async fn step<T>(&mut self, step: impl AsyncFnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -159,24 +180,41 @@ impl Upload {
         Ok((name, Artifact { kind: Kind::Tree, size, ..artifact }))
     }
 
-    /// Commits the objects and the entry. If objects have left the index meanwhile, some that this
-    /// upload did not store because they were there may be among them. Then the artifact has to
-    /// read back whole before it gets its entry.
-    async fn name(&mut self, artifact: Artifact, now: u64) -> Result<()> {
-        loop {
-            let put = Put { artifact, label: self.label.clone(), now, since: self.since };
-            match self.packer.commit(Request::of_change(put)).await? {
-                Err(error) if error.kind() == ErrorKind::Conflict => {}
-                outcome => return outcome.map(drop),
+    async fn close_top(&mut self) -> Result<Artifact> {
+        self.packer.lease.open().await?;
+        Ok(self.close_directory().await?.1)
+    }
+
+    /// Commits the objects, and the entry too unless objects have left the index meanwhile: some
+    /// that this upload did not store, because they were there, may be among them.
+    async fn try_to_name(&mut self, artifact: Artifact, now: u64) -> Result<bool> {
+        let put = Put { artifact, label: self.label.clone(), terms: self.terms.clone(), now };
+        let since = if self.packer.relies_on_index { self.since } else { u64::MAX };
+        let mut request = Request::default();
+        (request.time, request.change_bytes) = (now, put.bytes());
+        self.packer.gather(&mut request).await?;
+
+        let grants = self.packer.lease.grants.clone();
+        let change = async move |transaction: &mut Transaction| {
+            if transaction.summary().last_removal > since {
+                return Ok(false);
             }
-            self.since = self.ledger.state().position();
-            let damage = Box::pin(Checker::new(&self.ledger, &drop).check(artifact)).await?;
-            if let Some((_, cause)) = damage.first() {
-                return Err(error!(
-                    Conflict,
-                    "a repair removed data that this put relied on ({cause}): put it again"
-                ));
-            }
+            put.apply(transaction).await?;
+            transaction.release(&grants);
+            Ok(true)
+        };
+        let is_named = Rc::new(Cell::new(None));
+        request.change = Some(Box::new(Keeping { change, result: is_named.clone() }));
+        self.packer.commit(request).await?;
+        Ok(is_named.get() == Some(true))
+    }
+
+    /// Stores again whatever has gone, from the artifact's `bytes` if they are all at hand.
+    async fn make_whole(&mut self, artifact: Artifact, bytes: Option<&[u8]>) -> Result<()> {
+        self.since = self.ledger.state().position();
+        match bytes {
+            Some(bytes) => self.file.finish(bytes, &mut self.packer).await.map(drop),
+            None => rescue(&self.ledger, &mut self.packer, artifact).await,
         }
     }
 }

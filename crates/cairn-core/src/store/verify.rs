@@ -3,22 +3,23 @@
 use super::Store;
 use crate::asl::block::read_directory;
 use crate::cas::Checker;
-use crate::catalog::Totals;
+use crate::catalog::{self, Kept, Totals};
 use crate::error::split_damage;
 use crate::log::audit;
-use crate::log::blocks::Blocks;
-use crate::{Entry, Folder, Query, Ref, Result, yield_now};
+use crate::log::lists::{Block, Pages, is_listed};
+use crate::table::{Part, TableView};
+use crate::{Entry, Error, Folder, Progress, Ref, Result, Snapshot, yield_now};
+use alloc::collections::BTreeSet;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::cell::Cell;
-
-/// Told the bytes done and the bytes in all.
-pub type Progress<'a> = &'a dyn Fn(u64, u64);
 
 /// Without a ref, the damage is to the store's own records.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Damage {
+    /// The first snapshot that has it, if the present does not.
+    pub snapshot: Option<String>,
     pub name: Option<String>,
     pub reference: Option<Ref>,
     /// Inside a tree.
@@ -30,24 +31,34 @@ impl Damage {
     pub(super) fn of_store(what: impl ToString) -> Self {
         Self { message: what.to_string(), ..Self::default() }
     }
+
+    fn of_snapshot(snapshot: &Snapshot, error: Error) -> Self {
+        Self { snapshot: Some(snapshot.name.clone()), ..Self::of_store(error) }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Verified {
+    /// The present's entries, and the sum of their sizes.
     pub artifacts: u64,
     pub size: u64,
     pub damaged: Vec<Damage>,
 }
 
 impl Store {
-    /// Checks one artifact, or all of them and the store's own records.
+    /// Checks one artifact, or all of them, in snapshots too, and the store's own records.
     pub async fn verify(&self, id: Option<&str>, progress: Progress<'_>) -> Result<Verified> {
         let mut verified = Verified::default();
         if let Some(id) = id {
-            let entry = self.stat(id).await?;
+            let resolve = async |table: TableView| {
+                Ok((catalog::resolve_entry(table, id).await?, table.position))
+            };
+            let (entry, position) = self.look(resolve).await?;
             let advance = advancing(progress, entry.artifact.size);
-            verified.add(&mut Checker::new(&self.ledger, &advance), entry).await?;
+            let mut checker = Checker::new(&self.ledger, &advance);
+            verified.count(&entry);
+            verified.damaged = self.check_entry(&mut checker, &entry, None, position).await?;
             return Ok(verified);
         }
         if let Err(damage) = split_damage(self.ledger.refresh().await)? {
@@ -56,6 +67,7 @@ impl Store {
         }
         for result in [
             self.verify_records(&mut verified).await,
+            self.verify_views().await.map(|damage| verified.damaged.extend(damage)),
             self.verify_artifacts(&mut verified, progress).await,
         ] {
             if let Err(damage) = split_damage(result)? {
@@ -66,20 +78,53 @@ impl Store {
     }
 
     async fn verify_records(&self, verified: &mut Verified) -> Result<()> {
-        audit(&self.ledger).await?.into_iter().for_each(|damage| verified.note(damage));
-        let mut blocks = Blocks::default();
-        while let Some(page) = blocks.next_page(&self.ledger).await? {
+        let ledger = &self.ledger;
+        audit(ledger).await?.into_iter().for_each(|damage| verified.note(damage));
+        let mut blocks = Pages::<Block>::new();
+        while let Some(page) = blocks.next(ledger).await? {
             for block in page {
+                yield_now().await;
                 let key = Folder::Data.key(block.id);
-                match read_directory(&*self.ledger.io, block.id).await? {
-                    None => verified.note(key.missing()),
-                    Some(directory) if !directory.is_intact => verified.note(key.damaged()),
-                    Some(_) => {}
+                let damage = match read_directory(&*ledger.io, block.id).await? {
+                    Some(directory) if directory.is_intact => continue,
+                    Some(_) => key.damaged(),
+                    None => key.missing(),
+                };
+                // A collector may have deleted it since it was seen in the list.
+                ledger.refresh().await?;
+                if is_listed::<Block>(ledger, block.id).await? {
+                    verified.note(damage);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks the catalog parts that only snapshots use.
+    pub(super) async fn verify_views(&self) -> Result<Vec<Damage>> {
+        let (mut damage, mut examined) = (Vec::new(), BTreeSet::new());
+        for snapshot in self.snapshots().await? {
+            // A view that cannot be read at all is reported with its artifacts.
+            for part in split_damage(self.own_parts(&snapshot).await)?.unwrap_or_default() {
+                if examined.insert(part.id)
+                    && !part.examine(&*self.ledger.io).await?.is_intact
+                    && self.own_parts(&snapshot).await?.contains(&part)
+                {
+                    damage.push(Damage::of_snapshot(&snapshot, part.key().damaged()));
                 }
                 yield_now().await;
             }
         }
-        Ok(())
+        Ok(damage)
+    }
+
+    async fn own_parts(&self, snapshot: &Snapshot) -> Result<Vec<Part>> {
+        self.look(async |table| {
+            let Some(past) = snapshot.view(table).await? else { return Ok(Vec::new()) };
+            let present: BTreeSet<_> = table.table.parts().map(|part| part.id).collect();
+            Ok(past.view().table.parts().filter(|it| !present.contains(&it.id)).cloned().collect())
+        })
+        .await
     }
 
     pub(super) async fn verify_artifacts(
@@ -87,38 +132,78 @@ impl Store {
         verified: &mut Verified,
         progress: Progress<'_>,
     ) -> Result<()> {
-        let ledger = &self.ledger;
-        let totals =
-            split_damage(ledger.read(async |state| Totals::read(ledger.table(state)).await).await)?;
+        let totals = split_damage(self.look(async |table| Totals::of_store(table).await).await)?;
         let advance = advancing(progress, totals.map_or(0, |totals| totals.size));
-        let mut checker = Checker::new(ledger, &advance);
-        let mut query = Query::default();
+        let mut checker = Checker::new(&self.ledger, &advance);
+        self.check_kept(Kept::new(Vec::new(), 0, Some(0)), &mut checker, verified).await?;
+        self.check_kept(Kept::new(self.snapshots().await?, 0, None), &mut checker, verified).await
+    }
+
+    async fn check_kept(
+        &self,
+        mut kept: Kept,
+        checker: &mut Checker<'_>,
+        verified: &mut Verified,
+    ) -> Result<()> {
         loop {
-            let page = self.list(&query).await?;
-            for entry in page.entries {
-                verified.add(&mut checker, entry).await?;
+            let page = match split_damage(kept.page(&self.ledger).await)? {
+                Ok(Some(page)) => page,
+                Ok(None) => return Ok(()),
+                Err(damage) => {
+                    let Some(snapshot) = kept.skip_snapshot() else { return Err(damage) };
+                    verified.damaged.push(Damage::of_snapshot(&snapshot, damage));
+                    continue;
+                }
+            };
+            let snapshot = page.snapshot.as_ref();
+            for entry in &page.entries {
+                match snapshot {
+                    None => verified.count(entry),
+                    Some(_) if self.ledger.look(async |it| entry.is_in(it).await).await? => {
+                        continue;
+                    }
+                    Some(_) => {}
+                }
+                verified
+                    .damaged
+                    .extend(self.check_entry(checker, entry, snapshot, page.position).await?);
             }
-            query.after = page.next;
-            if query.after.is_none() {
-                return Ok(());
-            }
+            kept.pass(page);
         }
+    }
+
+    /// `entry` was read at `position`. If it has been deleted since, nothing that it lacks is damage.
+    async fn check_entry(
+        &self,
+        checker: &mut Checker<'_>,
+        entry: &Entry,
+        snapshot: Option<&Snapshot>,
+        position: u64,
+    ) -> Result<Vec<Damage>> {
+        let found = checker.check(entry.artifact).await?;
+        let is_kept = async |table: TableView| match snapshot {
+            Some(snapshot) => Ok(snapshot.view(table).await?.is_some()),
+            None => entry.is_unchanged(table, position).await,
+        };
+        let may_be_collected = self.ledger.state().summary.last_removal > position;
+        if !found.is_empty() && may_be_collected && !self.look(is_kept).await? {
+            return Ok(Vec::new());
+        }
+        let damage = found.into_iter().map(|(path, error)| Damage {
+            snapshot: snapshot.map(|snapshot| snapshot.name.clone()),
+            name: entry.label.name.clone(),
+            reference: Some(entry.artifact.reference),
+            path: Some(path).filter(|path| !path.is_empty()),
+            message: error.to_string(),
+        });
+        Ok(damage.collect())
     }
 }
 
 impl Verified {
-    async fn add(&mut self, checker: &mut Checker<'_>, entry: Entry) -> Result<()> {
+    fn count(&mut self, entry: &Entry) {
         self.artifacts += 1;
         self.size = self.size.saturating_add(entry.artifact.size);
-        for (path, error) in checker.check(entry.artifact).await? {
-            self.damaged.push(Damage {
-                name: entry.label.name.clone(),
-                reference: Some(entry.artifact.reference),
-                path: Some(path).filter(|path| !path.is_empty()),
-                message: error.to_string(),
-            });
-        }
-        Ok(())
     }
 
     fn note(&mut self, what: impl ToString) {

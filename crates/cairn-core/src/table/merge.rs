@@ -2,7 +2,7 @@
 
 use super::node::Row;
 use super::part::PartBuilder;
-use super::read::Merged;
+use super::scan::{Scan, Span};
 use super::{MERGE_WIDTH, Part, Run, Table, TableReader, Tier};
 use crate::error::split_damage;
 use crate::io::BlockSink;
@@ -18,6 +18,8 @@ pub(crate) struct TableWriter<'a, S> {
     /// Gets the parts that have been replaced.
     pub obsolete: &'a mut Vec<Key>,
     pub part_bytes: usize,
+    /// The log position of the checkpoint being written.
+    pub position: u64,
 }
 
 /// A run being written.
@@ -52,7 +54,7 @@ impl<S: BlockSink> TableWriter<'_, S> {
         let tier = &mut self.table.tiers[level];
         tier.draft.extend(parts);
         if is_done {
-            self.obsolete.extend(tier.runs.drain(..MERGE_WIDTH).flatten().map(|part| part.key()));
+            self.obsolete.extend(tier.runs.drain(..MERGE_WIDTH).flatten().filter_map(unshared));
             let merged = mem::take(&mut tier.draft);
             self.table.push_run(level + 1, merged);
         }
@@ -69,7 +71,8 @@ impl<S: BlockSink> TableWriter<'_, S> {
     ) -> Result<(Run, bool)> {
         // Each node is read once, so it would only push useful ones out of the cache.
         let reader = TableReader::new(self.io.clone(), 0);
-        let mut merged = Merged::new(&reader, iter::empty(), runs.iter().rev(), &[], after).await?;
+        let span = Span { after, ..Span::default() };
+        let mut merged = Scan::new(&reader, iter::empty(), runs.iter().rev(), span).await?;
         let mut draft = Draft::default();
         while let Some(row) = merged.next().await? {
             if draft.parts.len() == budget {
@@ -78,6 +81,8 @@ impl<S: BlockSink> TableWriter<'_, S> {
             if row.value.is_some() || !drop_tombstones {
                 draft.open.add(row);
                 self.seal_at(self.part_bytes, &mut draft).await?;
+            } else {
+                self.table.forgotten = self.table.forgotten.max(row.position);
             }
         }
         self.seal_at(1, &mut draft).await?;
@@ -103,8 +108,11 @@ impl<S: BlockSink> TableWriter<'_, S> {
                     run.extend(
                         self.write_run(remains.leaves.iter().flat_map(|leaf| leaf.rows())).await?,
                     );
-                    self.obsolete.push(part.key());
+                    if remains.has_lost_rows {
+                        self.table.forgotten = self.position;
+                    }
                     mended.push((part.key(), remains.has_lost_rows));
+                    self.obsolete.extend(unshared(part));
                 }
             }
         }
@@ -118,10 +126,10 @@ impl<S: BlockSink> TableWriter<'_, S> {
         self.sink.settle().await?;
         let runs: Vec<Run> = self.table.runs().cloned().collect();
         let (run, _) = self.merge(&runs, None, usize::MAX, true).await?;
-        self.obsolete.extend(self.table.parts().map(Part::key));
+        self.obsolete.extend(self.table.parts().cloned().filter_map(unshared));
         // The tier where merging would have left a run of this size.
         let level = run.len().max(1).ilog(MERGE_WIDTH) as usize + 1;
-        *self.table = Table::default();
+        self.table.tiers.clear();
         self.table.push_run(level, run);
         Ok(())
     }
@@ -146,4 +154,8 @@ impl<S: BlockSink> TableWriter<'_, S> {
         }
         Ok(())
     }
+}
+
+fn unshared(part: Part) -> Option<Key> {
+    (!part.is_shared).then(|| part.key())
 }

@@ -7,10 +7,14 @@ mod merge;
 pub mod node;
 pub mod part;
 mod read;
+mod scan;
+pub(crate) mod view;
 
 pub(crate) use merge::TableWriter;
 pub use part::Part;
-pub(crate) use read::{TableReader, TableView};
+pub(crate) use read::TableReader;
+pub(crate) use scan::Span;
+pub(crate) use view::{Frozen, TableView};
 
 use crate::wire::{Input, Output};
 use alloc::collections::BTreeMap;
@@ -34,6 +38,8 @@ pub type Run = Vec<Part>;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Table {
     pub tiers: Vec<Tier>,
+    /// Every change after this position can be found by its row or its tombstone.
+    pub forgotten: u64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -56,6 +62,25 @@ impl Table {
         self.tiers.iter().flat_map(|tier| tier.runs.iter().chain([&tier.draft])).flatten()
     }
 
+    /// Marks the parts as a view's too, so that merging spares them. Returns those that are new to it.
+    pub(crate) fn share(&mut self) -> Vec<&Part> {
+        let parts = self.tiers.iter_mut().flat_map(|tier| &mut tier.runs).flatten();
+        let unshared = parts.filter(|part| !part.is_shared);
+        unshared
+            .map(|part| {
+                part.is_shared = true;
+                &*part
+            })
+            .collect()
+    }
+
+    /// All that a reader needs.
+    pub(crate) fn without_drafts(&self) -> Self {
+        let tiers =
+            self.tiers.iter().map(|tier| Tier { runs: tier.runs.clone(), draft: Run::new() });
+        Self { tiers: tiers.collect(), forgotten: self.forgotten }
+    }
+
     /// Adds a tier's newest run.
     pub(crate) fn push_run(&mut self, level: usize, run: Run) {
         if !run.is_empty() {
@@ -71,12 +96,13 @@ impl Table {
             out.put_list(&tier.runs, put_run);
             put_run(out, &tier.draft);
         });
+        out.put_varint(self.forgotten);
     }
 
     pub(crate) fn decode(input: &mut Input) -> Option<Self> {
         let run = |input: &mut Input| input.list(Part::decode);
         let tiers =
             input.list(|input| Some(Tier { runs: input.list(run)?, draft: run(input)? }))?;
-        Some(Self { tiers })
+        Some(Self { tiers, forgotten: input.varint()? })
     }
 }

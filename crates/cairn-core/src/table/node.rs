@@ -17,6 +17,10 @@ impl<'a> Row<'a> {
         Self { key, position: version.position, value: version.value.as_deref() }
     }
 
+    pub fn version(&self) -> Version {
+        Version { position: self.position, value: self.value.map(<[u8]>::to_vec) }
+    }
+
     pub fn encode(&self, out: &mut Vec<u8>) {
         out.put_bytes(self.key);
         out.put_varint(self.position);
@@ -60,6 +64,10 @@ impl Node {
             rows.push(Span { start, key_start, key_end });
         }
         Some(Self { bytes, rows })
+    }
+
+    pub fn row_count(&self) -> usize {
+        self.rows.len()
     }
 
     pub fn key(&self, index: usize) -> Option<&[u8]> {

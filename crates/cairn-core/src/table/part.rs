@@ -55,6 +55,10 @@ pub struct Part {
     pub top: Pointer,
     pub first_key: Vec<u8>,
     pub last_key: Vec<u8>,
+    /// The highest position of any row.
+    pub newest: u64,
+    /// Whether a view has used it. Then only a collector may delete it.
+    pub is_shared: bool,
 }
 
 /// What can still be read of a part.
@@ -118,9 +122,8 @@ impl Part {
         Ok(Remains { leaves: leaves.into_iter().flatten().collect(), is_intact, has_lost_rows })
     }
 
-    /// Describes a part from its own bytes, for when no checkpoint does. Also returns the newest
-    /// position in it.
-    pub async fn recover(io: &dyn BlockIo, id: u64) -> Result<Option<(Self, u64)>> {
+    /// Describes a part from its own bytes, for when no checkpoint does.
+    pub async fn recover(io: &dyn BlockIo, id: u64) -> Result<Option<Self>> {
         let bytes = io.read_whole(Folder::Catalog.key(id)).await?.unwrap_or_default();
         let describe = |copy: &[u8]| {
             let mut input = Input::new(copy.last_chunk::<TRAILER_LEN>()?);
@@ -129,8 +132,8 @@ impl Part {
             let node =
                 Node::parse((magic == MAGIC && blake3(node) == top.hash).then(|| node.to_vec())?)?;
             let last_key = node.rows().last()?.key.to_vec();
-            let position = node.rows().map(|row| row.position).max()?;
-            Some((Self { id, top, first_key: Vec::new(), last_key }, position))
+            let newest = node.rows().map(|row| row.position).max()?;
+            Some(Self { id, top, first_key: Vec::new(), last_key, newest, is_shared: false })
         };
         let (first, second) = bytes.split_at(bytes.len() / 2);
         Ok(describe(first).or_else(|| describe(second)))
@@ -141,6 +144,8 @@ impl Part {
         self.top.encode(out);
         out.put_bytes(&self.first_key);
         out.put_bytes(&self.last_key);
+        out.put_varint(self.newest);
+        out.push(self.is_shared.into());
     }
 
     pub(super) fn decode(input: &mut Input) -> Option<Self> {
@@ -149,6 +154,8 @@ impl Part {
             top: Pointer::decode(input)?,
             first_key: input.bytes()?.to_vec(),
             last_key: input.bytes()?.to_vec(),
+            newest: input.varint()?,
+            is_shared: input.u8()? == 1,
         })
     }
 }
@@ -161,6 +168,7 @@ pub struct PartBuilder {
     /// The newest position in the open leaf. The top node keeps it, so that a search for changes
     /// can pass over old leaves.
     leaf_position: u64,
+    newest: u64,
     top: Vec<u8>,
     first_key: Vec<u8>,
     last_key: Vec<u8>,
@@ -187,6 +195,7 @@ impl PartBuilder {
         let mut pointer = Vec::new();
         Pointer::to_end(&self.leaves, self.leaf_start).encode(&mut pointer);
         let position = core::mem::take(&mut self.leaf_position);
+        self.newest = self.newest.max(position);
         Row { key: &self.last_key, position, value: Some(&pointer) }.encode(&mut self.top);
         self.leaf_start = self.leaves.len();
     }
@@ -199,7 +208,8 @@ impl PartBuilder {
         let mut bytes = self.leaves;
         bytes.put(&self.top);
         let top = Pointer::to_end(&bytes, self.leaf_start);
-        let part = Part { id, top, first_key: self.first_key, last_key: self.last_key };
+        let Self { first_key, last_key, newest, .. } = self;
+        let part = Part { id, top, first_key, last_key, newest, is_shared: false };
         bytes.put(&part.trailer());
         bytes.extend_from_within(..);
         (part, bytes)

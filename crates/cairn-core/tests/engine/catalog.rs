@@ -143,7 +143,8 @@ fn a_file_with_the_bytes_of_a_tree_is_still_a_file() {
     assert_eq!(tree.reference, file.reference);
     for artifact in [tree, file] {
         assert_eq!(
-            block_on(store.find(&file.reference.to_string(), None, artifact.kind)),
+            block_on(store.find(&file.reference.to_string(), None, artifact.kind))
+                .map(|it| it.artifact),
             Ok(artifact)
         );
     }

@@ -59,7 +59,7 @@ pub fn block(bytes: &[u8]) {
     io.blocks.borrow_mut().insert(Folder::Roots.key(0), sealed_root);
     block_on(async {
         read_directory(&io, 1).await.unwrap();
-        if let Some((part, _)) = Part::recover(&io, 1).await.unwrap() {
+        if let Some(part) = Part::recover(&io, 1).await.unwrap() {
             part.examine(&io).await.unwrap();
         }
         _ = Frame::check(&io, Folder::Commits.key(1)).await;

@@ -3,10 +3,13 @@
 mod c_reader;
 mod catalog;
 mod codecs;
+mod collecting;
 mod damage;
 mod hostile;
 mod index;
 mod keyed;
+mod labels;
 mod parsers;
+mod snapshots;
 mod storing;
 mod support;

@@ -70,7 +70,7 @@ fn a_version_costs_what_changed_and_a_range_what_it_covers() {
 
     disk.bytes_read.set(0);
     let store = disk.open(&Config::default());
-    let model = block_on(store.find("model", None, Kind::File)).unwrap();
+    let model = block_on(store.find("model", None, Kind::File)).unwrap().artifact;
     let range = block_on(store.read(&model, 30 * MIB as u64, Some(1024)).unwrap().read_to_end());
     assert_eq!(range.unwrap(), bytes[30 * MIB..][..1024]);
     assert!(disk.bytes_read.get() < 300 * KIB);
@@ -118,7 +118,7 @@ fn a_tree_keeps_its_shape() {
         }
         assert_eq!(seen, [&b"a"[..], b"d\xff/", b"d\xff/empty/", b"d\xff/run*", b"z../nowhere"]);
 
-        let run = store.find("t", Some(b"./d\xff//run"), Kind::File).await?;
+        let run = store.find("t", Some(b"./d\xff//run"), Kind::File).await?.artifact;
         assert_eq!(store.read(&run, 0, None)?.read_to_end().await?, b"#!/bin/sh");
         let refusal =
             async |path| store.find("t", Some(path), Kind::File).await.unwrap_err().kind();

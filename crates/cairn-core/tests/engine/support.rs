@@ -1,6 +1,6 @@
 use cairn_core::{
-    Access, BlockIo, Config, Folder, HashId, IoFuture, Key, Kind, Label, MemoryIo, Store, Stored,
-    Written,
+    Access, BlockIo, Collected, Collection, Config, Folder, HashId, IoFuture, Key, Kind, Label,
+    MemoryIo, Store, Stored, Written,
 };
 use fastrand::Rng;
 use std::cell::Cell;
@@ -96,6 +96,10 @@ impl Disk {
         self.memory.blocks.borrow().keys().filter(|key| key.folder == folder).copied().collect()
     }
 
+    pub fn bytes(&self, folder: Folder) -> usize {
+        self.keys(folder).into_iter().map(|key| self.memory.blocks.borrow()[&key].len()).sum()
+    }
+
     pub fn block(&self, key: Key) -> Vec<u8> {
         self.memory.blocks.borrow()[&key].clone()
     }
@@ -135,4 +139,22 @@ pub fn put_tree(store: &Store, files: &[Vec<u8>]) -> Stored {
         upload.commit(&[], 1).await
     })
     .unwrap()
+}
+
+pub fn delete(store: &Store, id: &str) {
+    block_on(store.delete(vec![id.into()])).unwrap();
+}
+
+pub fn collect(store: &Store, adjust: impl FnOnce(&mut Collection)) -> Collected {
+    let mut plan = Collection::at(0);
+    adjust(&mut plan);
+    block_on(store.collect(&plan, &|_, _| ())).unwrap()
+}
+
+pub fn collect_all(store: &Store) -> Collected {
+    collect(store, |plan| plan.is_full = true)
+}
+
+pub fn assert_sound(store: &Store) {
+    assert_eq!(block_on(store.verify(None, &|_, _| ())).unwrap().damaged, []);
 }

@@ -2,8 +2,10 @@
 
 use crate::disk::{Disk, Mount, Process};
 use crate::model::{Content, Model};
+use crate::snapshots::Taken;
 use cairn_core::{
-    Access, Child, Config, Error, ErrorKind, HashId, Kind, Label, Query, Result, Store,
+    Access, Artifact, Child, Collection, Config, Error, ErrorKind, HashId, Kind, Label, Query,
+    Result, Store,
 };
 use fastrand::Rng;
 use std::cell::{Cell, RefCell};
@@ -16,22 +18,33 @@ pub struct Scene {
     pub model: RefCell<Model>,
     pub config: Config,
     pub names: Vec<String>,
+    /// How many different files there are.
+    pub pool: u64,
     pub has_large_files: bool,
     /// Whether a fault has been injected that may make a call fail.
     pub has_faults: Cell<bool>,
     pub has_rot: Cell<bool>,
+    pub snapshots: RefCell<Vec<Taken>>,
+    /// The owners whose processes have ended.
+    pub dead: RefCell<Vec<String>>,
+    /// Whether collectors may take live writers for dead.
+    pub has_hasty_collectors: bool,
+    /// The chance that a call is a collection.
+    pub collecting: f64,
 }
 
 impl Scene {
     pub async fn open(&self, process: Process, rng: &mut Rng) -> Result<Store> {
         let io = Rc::new(Mount { disk: self.disk.clone(), process });
-        Store::open(io, self.config.clone(), Access::Create, std::array::from_fn(|_| rng.u8(..)))
-            .await
+        let mut config = self.config.clone();
+        config.owner = process.to_string();
+        Store::open(io, config, Access::Create, std::array::from_fn(|_| rng.u8(..))).await
     }
 
     pub async fn act(&self, store: &Store, rng: &mut Rng) {
         let name = rng.choice(&self.names).unwrap();
-        let result = match rng.u8(..100) {
+        let result = match rng.u8(..112) {
+            _ if rng.f64() < self.collecting => self.collect(store, rng).await,
             0..50 => self.put(store, name, self.content(rng), rng).await,
             50..60 => self.delete(store, name).await,
             60..90 => self.get(store, name).await,
@@ -40,6 +53,10 @@ impl Scene {
             96..98 => store.verify(None, &|_, _| ()).await.map(|verified| {
                 assert!(verified.damaged.is_empty() || self.has_rot.get(), "{verified:?}");
             }),
+            98..102 => self.take_snapshot(store, rng).await,
+            102..106 => self.read_snapshot(store, name, rng).await,
+            106..108 => self.delete_snapshot(store, rng).await,
+            108..110 => self.restore(store, rng).await,
             _ => store.repair(&|_, _| ()).await.map(|report| {
                 self.disk.borrow_mut().count("repair beside writers");
                 assert!(report.damaged.is_empty() || self.has_rot.get(), "{report:?}");
@@ -50,12 +67,31 @@ impl Scene {
 
     pub fn excuse(&self, error: &Error) {
         let is_excused = match error.kind() {
-            ErrorKind::Corrupt | ErrorKind::Conflict => self.has_rot.get(),
+            ErrorKind::Corrupt => self.has_rot.get(),
+            ErrorKind::Conflict => self.has_rot.get() || self.has_hasty_collectors,
             ErrorKind::Io | ErrorKind::NoSpace => self.has_faults.get(),
             ErrorKind::Uncertain => self.has_faults.get() || self.has_rot.get(),
             _ => false,
         };
         assert!(is_excused, "nothing explains {error:?}");
+    }
+
+    async fn collect(&self, store: &Store, rng: &mut Rng) -> Result<()> {
+        let mut plan = Collection::at(0);
+        (plan.is_full, plan.is_dry_run) = (rng.bool(), rng.u8(..10) == 0);
+        plan.budget = 1 << rng.u8(..20);
+        plan.dead = self.dead.borrow().clone();
+        if self.has_hasty_collectors && rng.bool() {
+            plan.abandon_after = 0;
+        }
+        let report = store.collect(&plan, &|_, _| ()).await?;
+        if report.removed > 0 && !plan.is_dry_run {
+            self.disk.borrow_mut().count("collection that removed objects");
+        }
+        if report.waiting > 0 {
+            self.disk.borrow_mut().count("dropped block kept for an upload");
+        }
+        Ok(())
     }
 
     /// Drawn from a small pool, so that writers deduplicate against each other.
@@ -67,7 +103,7 @@ impl Scene {
             vec![vec![]]
         };
         let file = |path| {
-            let mut pool = Rng::with_seed(rng.u64(..150));
+            let mut pool = Rng::with_seed(rng.u64(..self.pool));
             let len = match pool.u8(..30) {
                 0 if self.has_large_files => pool.usize(130_000..300_000),
                 0..8 => pool.usize(..3000),
@@ -100,7 +136,7 @@ impl Scene {
         Ok(())
     }
 
-    fn end_write(&self, name: &str, write: usize, result: Result<()>) -> Result<()> {
+    pub fn end_write(&self, name: &str, write: usize, result: Result<()>) -> Result<()> {
         let mut model = self.model.borrow_mut();
         match &result {
             Ok(()) => {
@@ -110,15 +146,25 @@ impl Scene {
             Err(error) if error.kind() == ErrorKind::Uncertain => {
                 self.disk.borrow_mut().count("commit of unknown outcome")
             }
-            Err(_) => model.refuse(name, write),
+            Err(error) => {
+                if error.kind() == ErrorKind::Conflict && !self.has_rot.get() {
+                    self.disk.borrow_mut().count("writer taken for dead");
+                }
+                model.refuse(name, write)
+            }
         }
         result
     }
 
     async fn get(&self, store: &Store, name: &str) -> Result<()> {
         let began = self.model.borrow_mut().now();
-        let found = read_content(store, name).await?;
-        self.model.borrow().check_read(name, began, &found);
+        match read_content(store, name).await {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                self.disk.borrow_mut().count("read that outlasted its artifact");
+                assert!(self.model.borrow().allowed(name, began).len() > 1, "{name} is gone");
+            }
+            found => self.model.borrow().check_read(name, began, &found?),
+        }
         Ok(())
     }
 
@@ -166,10 +212,14 @@ pub async fn write_content(
 }
 
 pub async fn read_content(store: &Store, name: &str) -> Result<Option<Content>> {
-    let artifact = match store.find(name, None, Kind::File).await {
+    let found = match store.find(name, None, Kind::File).await {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
         other => other?,
     };
+    store.explain(&found, read_artifact(store, found.artifact).await).await
+}
+
+async fn read_artifact(store: &Store, artifact: Artifact) -> Result<Option<Content>> {
     let mut content = BTreeMap::new();
     if artifact.kind == Kind::File {
         content.insert(Vec::new(), store.read(&artifact, 0, None)?.read_to_end().await?);

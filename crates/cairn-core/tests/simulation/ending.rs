@@ -3,7 +3,7 @@
 
 use crate::client::{Scene, read_content, write_content};
 use crate::world::World;
-use cairn_core::{ErrorKind, Folder, Kind, Repaired, Store};
+use cairn_core::{Collection, ErrorKind, Folder, Kind, Repaired, Store};
 
 pub fn judge(world: &mut World) {
     let has_rot = world.scene.has_rot.get();
@@ -19,6 +19,12 @@ pub fn judge(world: &mut World) {
             "one bit loses no name: {damaged:?}"
         );
         assert!(damaged.is_empty() || data_is_hit, "the index can be rebuilt: {damaged:?}");
+        if damaged.is_empty() {
+            if rng.bool() {
+                collect(&store).await;
+            }
+            read_snapshots(&scene, &store).await;
+        }
         read_back(&scene, &store, &report).await;
     });
     world.run_until_done();
@@ -38,6 +44,37 @@ pub fn judge(world: &mut World) {
             read_back(&scene, &store, &report).await;
         });
         world.run_until_done();
+    }
+
+    world.spawn(async |scene, process, mut rng| {
+        let store = scene.open(process, &mut rng).await.unwrap();
+        for snapshot in store.snapshots().await.unwrap() {
+            store.delete_snapshot(&snapshot.name).await.unwrap();
+        }
+        for name in &scene.names {
+            _ = store.delete(vec![name.clone()]).await;
+        }
+        _ = store.delete(vec!["spare".into()]).await;
+        collect(&store).await;
+        let stats = store.stats().await.unwrap();
+        assert_eq!((stats.artifacts, stats.blocks), (0, 0), "garbage is left");
+    });
+    world.run_until_done();
+}
+
+/// No other process is running.
+async fn collect(store: &Store) {
+    let mut plan = Collection::at(0);
+    (plan.is_full, plan.abandon_after) = (true, 0);
+    assert_eq!(store.collect(&plan, &|_, _| ()).await.unwrap().waiting, 0);
+}
+
+async fn read_snapshots(scene: &Scene, store: &Store) {
+    let count = scene.snapshots.borrow().len();
+    for index in 0..count {
+        for name in &scene.names {
+            scene.read_at(store, index, name).await.unwrap();
+        }
     }
 }
 
@@ -74,7 +111,8 @@ async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
     };
     let mut broken = Vec::new();
     for name in &scene.names {
-        let is_listed = damaged.iter().any(|damage| damage.name.as_ref() == Some(name));
+        let is_listed =
+            damaged.iter().any(|it| it.snapshot.is_none() && it.name.as_ref() == Some(name));
         match read_content(store, name).await {
             Ok(found) => {
                 assert!(!is_listed, "{name} is called damaged, and reads");
@@ -87,7 +125,7 @@ async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
         }
     }
     for name in broken {
-        let artifact = store.find(name, None, Kind::File).await.unwrap();
+        let artifact = store.find(name, None, Kind::File).await.unwrap().artifact;
         let candidates = scene.model.borrow().allowed(name, began(name));
         for content in candidates.into_iter().flatten() {
             write_content(store, "spare", &content, artifact.reference.hash).await.unwrap();
@@ -96,7 +134,12 @@ async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
         scene.model.borrow().check_read(name, began(name), &found);
         scene.disk.borrow_mut().count("healed artifact");
     }
-    let verified = store.verify(None, &|_, _| ()).await.unwrap();
+    let mut verified = store.verify(None, &|_, _| ()).await.unwrap();
+    while let Some(snapshot) = verified.damaged.iter().find_map(|damage| damage.snapshot.clone()) {
+        assert!(!damaged.is_empty(), "repair missed {:?}", verified.damaged);
+        store.delete_snapshot(&snapshot).await.unwrap();
+        verified = store.verify(None, &|_, _| ()).await.unwrap();
+    }
     assert_eq!(verified.damaged, []);
     let stats = store.stats().await.unwrap();
     assert_eq!((stats.artifacts, stats.size), (verified.artifacts, verified.size));

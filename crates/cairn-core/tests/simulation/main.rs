@@ -7,6 +7,7 @@ mod client;
 mod disk;
 mod ending;
 mod model;
+mod snapshots;
 mod world;
 
 use disk::Sabotage;

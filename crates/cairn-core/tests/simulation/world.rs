@@ -16,7 +16,7 @@ use std::task::{Context, Wake, Waker};
 /// How often each thing happened.
 pub type Events = BTreeMap<&'static str, u64>;
 
-pub const HARD_CASES: [&str; 14] = [
+pub const HARD_CASES: [&str; 20] = [
     "checkpoint",
     "lost race",
     "commit under a trimmed number",
@@ -31,6 +31,12 @@ pub const HARD_CASES: [&str; 14] = [
     "flipped bit",
     "lost block",
     "healed artifact",
+    "collection that removed objects",
+    "dropped block kept for an upload",
+    "writer taken for dead",
+    "read that outlasted its artifact",
+    "read from a snapshot",
+    "restore",
 ];
 
 /// Far more than any schedule needs, so reaching it means that the store makes no progress.
@@ -104,6 +110,8 @@ impl World {
         config.checkpoint_weight = rng.u64(2..8) << 16;
         config.shard_records = rng.choice([16, 64, 1024]).unwrap();
         config.part_bytes = rng.usize(50..2000);
+        config.mark_bytes = rng.choice([64, 1 << 20]).unwrap();
+        config.trusts_index = rng.bool();
 
         let mut sometimes = |rate: f64| if rng.bool() { rate * rng.f64() } else { 0.0 };
         let mut hazards = Hazards {
@@ -127,6 +135,11 @@ impl World {
             has_large_files: rng.u8(..10) == 0,
             has_faults: (failure_rate > 0.0).into(),
             has_rot: false.into(),
+            pool: rng.choice([12, 150]).unwrap(),
+            snapshots: RefCell::default(),
+            dead: RefCell::default(),
+            has_hasty_collectors: rng.u8(..5) == 0,
+            collecting: rng.choice([0.0, 0.05, 0.25]).unwrap(),
         };
         let (rotten, running) = Default::default();
         Self {
@@ -224,8 +237,14 @@ impl World {
         task.is_ready.0.store(false, Relaxed);
         let waker = Waker::from(task.is_ready.clone());
         if task.future.as_mut().poll(&mut Context::from_waker(&waker)).is_ready() {
-            self.running.remove(index);
+            self.bury(index);
         }
+    }
+
+    fn bury(&mut self, index: usize) -> Process {
+        let process = self.running.remove(index).process;
+        self.scene.dead.borrow_mut().push(process.to_string());
+        process
     }
 
     fn inject(&mut self) {
@@ -239,12 +258,13 @@ impl World {
         if strikes(self.hazards.pause) {
             self.running[victim].paused_until = self.step + self.rng.u64(..3000);
         } else if strikes(self.hazards.kill) && self.restarts_left > 0 {
-            let process = self.running.remove(victim).process;
+            let process = self.bury(victim);
             disk.borrow_mut().kill(process);
             disk.borrow_mut().count("killed process");
             self.restart(1);
         } else if strikes(self.hazards.power_loss) && self.restarts_left > 0 {
-            let count = self.running.drain(..).count();
+            let count = self.running.len();
+            (0..count).for_each(|_| _ = self.bury(0));
             disk.borrow_mut().lose_power();
             self.restart(count);
         } else if strikes(self.hazards.full_disk * if disk.borrow().is_full { 20.0 } else { 1.0 }) {

@@ -1,0 +1,134 @@
+//! Sums over entries, kept in rows so that they cost no scan, and the limits set on them.
+
+use super::label::{MAX_WORD, check_text};
+use super::{Entry, keys, malformed};
+use crate::error::error;
+use crate::log::Transaction;
+use crate::table::TableView;
+use crate::wire::{Input, Output};
+use crate::{Reason, Result};
+use alloc::collections::BTreeMap;
+use alloc::string::String;
+use alloc::vec::Vec;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Totals {
+    pub entries: u64,
+    /// In bytes. For a model, in values.
+    pub size: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Tenant {
+    pub name: String,
+    pub artifacts: u64,
+    /// The sum of their sizes, however much they share.
+    pub size: u64,
+    pub limit: Option<u64>,
+}
+
+impl Entry {
+    /// The key of each sum that it counts in, and with what size.
+    pub(super) fn shares(&self) -> impl Iterator<Item = (Vec<u8>, u64)> {
+        let tenant = self.label.tenant.iter().map(|name| keys::named(keys::TENANT_TOTALS, name));
+        let model = (self.embedding.iter())
+            .map(|it| (keys::named(keys::MODEL_TOTALS, &it.model), it.dimensions.into()));
+        let sums = [alloc::vec![keys::TOTALS]].into_iter().chain(tenant);
+        sums.map(|key| (key, self.artifact.size)).chain(model)
+    }
+}
+
+impl Totals {
+    pub async fn of_store(table: TableView<'_>) -> Result<Self> {
+        Self::read(table, &[keys::TOTALS]).await
+    }
+
+    pub(super) async fn read(table: TableView<'_>, key: &[u8]) -> Result<Self> {
+        table.get(key).await?.map_or(Ok(Self::default()), |value| Self::decode(&value))
+    }
+
+    /// Those of one kind, by key.
+    pub(super) async fn list(table: TableView<'_>, kind: u8) -> Result<BTreeMap<Vec<u8>, Self>> {
+        let rows = table.scan(&[kind], None, usize::MAX).await?;
+        rows.into_iter().map(|(key, value)| Ok((key, Self::decode(&value)?))).collect()
+    }
+
+    fn decode(value: &[u8]) -> Result<Self> {
+        let mut input = Input::new(value);
+        let (entries, size) = input.varint().zip(input.varint()).ok_or_else(malformed)?;
+        Ok(Self { entries, size })
+    }
+
+    pub(super) fn with(self, size: u64) -> Self {
+        Self { entries: self.entries + 1, size: self.size.saturating_add(size) }
+    }
+
+    pub(super) fn without(self, size: u64) -> Self {
+        Self { entries: self.entries.saturating_sub(1), size: self.size.saturating_sub(size) }
+    }
+
+    /// For a model, the length of its vectors, if it has any.
+    pub(super) fn dimensions(self) -> Option<u64> {
+        self.size.checked_div(self.entries)
+    }
+
+    pub(super) fn write(self, transaction: &mut Transaction<'_>, key: Vec<u8>) {
+        let mut value = Vec::new();
+        value.put_varint(self.entries);
+        value.put_varint(self.size);
+        transaction.write(key, (self.entries > 0).then_some(value));
+    }
+}
+
+pub(crate) fn set_quota(
+    transaction: &mut Transaction,
+    tenant: &str,
+    limit: Option<u64>,
+) -> Result<()> {
+    check_text("a tenant", tenant, MAX_WORD)?;
+    let mut value = Vec::new();
+    value.put_varint(limit.unwrap_or(0));
+    transaction.write(keys::named(keys::QUOTA, tenant), limit.map(|_| value));
+    Ok(())
+}
+
+/// Judges the step from `old` to `new`, which `table` does not show yet. A tenant that is over its
+/// limit may still make changes that cost it nothing.
+pub(super) async fn check_quota(
+    table: TableView<'_>,
+    old: Option<&Entry>,
+    new: &Entry,
+) -> Result<()> {
+    let Some(tenant) = &new.label.tenant else { return Ok(()) };
+    let Some(limit) = table.get(&keys::named(keys::QUOTA, tenant)).await? else { return Ok(()) };
+    let limit = Input::new(&limit).varint().ok_or_else(malformed)?;
+    let old = old.filter(|old| old.label.tenant == new.label.tenant);
+    let more = new.artifact.size.saturating_sub(old.map_or(0, |old| old.artifact.size));
+    let used = Totals::read(table, &keys::named(keys::TENANT_TOTALS, tenant)).await?.size;
+    if more > 0 && used.saturating_add(more) > limit {
+        let error = error!(
+            NoSpace,
+            "tenant {tenant:?} uses {used} of its {limit} bytes, and has no room for {more} more"
+        );
+        return Err(error.because(Reason::Quota));
+    }
+    Ok(())
+}
+
+/// Those that have an entry or a limit, in order of name.
+pub(crate) async fn tenants(table: TableView<'_>) -> Result<Vec<Tenant>> {
+    let mut tenants = BTreeMap::<String, Tenant>::new();
+    for kind in [keys::TENANT_TOTALS, keys::QUOTA] {
+        for (key, value) in table.scan(&[kind], None, usize::MAX).await? {
+            let tenant = tenants.entry(keys::parse_named(&key).ok_or_else(malformed)?.into());
+            let tenant = tenant.or_default();
+            if kind == keys::QUOTA {
+                tenant.limit = Input::new(&value).varint();
+            } else {
+                Totals { entries: tenant.artifacts, size: tenant.size } = Totals::decode(&value)?;
+            }
+        }
+    }
+    Ok(tenants.into_iter().map(|(name, tenant)| Tenant { name, ..tenant }).collect())
+}

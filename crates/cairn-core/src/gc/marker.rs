@@ -1,0 +1,119 @@
+//! Marks the objects that are alive, and keeps up with what is put meanwhile.
+
+use crate::asl::ObjectKey;
+use crate::cas::{Tracer, Visitor};
+use crate::catalog::Kept;
+use crate::error::{error, split_damage};
+use crate::log::Ledger;
+use crate::{Entry, Error, Result, Snapshot, yield_now};
+use alloc::format;
+use alloc::rc::Rc;
+use alloc::vec::Vec;
+use core::cell::{Cell, RefCell};
+
+const PROBES: u64 = 8;
+const BYTES_PER_OBJECT: usize = 4;
+
+pub(super) struct Marker {
+    /// A handle of its own, since it also reads while the collector's handle is drafting a commit.
+    ledger: Rc<Ledger>,
+    tracer: Tracer,
+    marks: RefCell<Marks>,
+    /// Snapshots that a dry run takes for deleted.
+    ignored: Vec<Snapshot>,
+    /// All that was alive at this position, and still is, has been marked.
+    position: Cell<u64>,
+    covered: Cell<u64>,
+}
+
+/// A bloom filter. A false mark only keeps some garbage, and the next run has another salt.
+struct Marks {
+    words: Vec<u64>,
+    salt: u64,
+}
+
+impl Marker {
+    pub fn new(ledger: &Ledger, ignored: Vec<Snapshot>) -> Self {
+        let state = ledger.state();
+        let indexed: u64 = state.checkpoint.index.segments().map(|it| u64::from(it.records)).sum();
+        let objects =
+            usize::try_from(indexed).unwrap_or(usize::MAX).saturating_add(state.records.len());
+        let bytes = objects.saturating_add(4096).saturating_mul(BYTES_PER_OBJECT);
+        let words = alloc::vec![0; bytes.min(ledger.config.mark_bytes).div_ceil(8).max(1)];
+        let salt = u64::from_le_bytes(state.summary.seal.as_chunks().0[0]);
+        let ledger = Rc::new(ledger.sibling());
+        Self {
+            tracer: Tracer::new(ledger.clone()),
+            ledger,
+            marks: RefCell::new(Marks { words, salt }),
+            ignored,
+            position: Cell::new(0),
+            covered: Cell::new(0),
+        }
+    }
+
+    pub fn is_marked(&self, key: &ObjectKey) -> bool {
+        let marks = self.marks.borrow();
+        marks.bits(key).all(|(word, bit)| marks.words[word] & bit != 0)
+    }
+
+    /// Marks what has been committed since the last call.
+    pub async fn catch_up(&self) -> Result<()> {
+        let ledger = &self.ledger;
+        ledger.refresh().await?;
+        let (position, mut snapshots) =
+            ledger.look(async |table| Ok((table.position, Snapshot::all(table).await?))).await?;
+        let since = self.position.get();
+        snapshots.retain(|snapshot| snapshot.position >= since && !self.ignored.contains(snapshot));
+        let mut kept = Kept::new(snapshots, self.covered.get(), Some(since));
+        'pages: while let Some(page) = kept.page(ledger).await? {
+            for entry in &page.entries {
+                match split_damage(self.tracer.trace(entry.artifact, &mut &self.marks).await)? {
+                    Ok(()) => {}
+                    // It may have been deleted since, and another collector have taken it.
+                    Err(_) if ledger.state().summary.last_removal > page.position => {
+                        continue 'pages;
+                    }
+                    Err(damage) => return Err(untraceable(entry, page.snapshot.as_ref(), &damage)),
+                }
+            }
+            kept.pass(page);
+            yield_now().await;
+        }
+        self.position.set(position);
+        self.covered.set(kept.covered);
+        Ok(())
+    }
+}
+
+/// What a damaged manifest or listing leads to may be intact, and would be taken for garbage.
+fn untraceable(entry: &Entry, snapshot: Option<&Snapshot>, damage: &Error) -> Error {
+    let place = snapshot.map(|it| format!(" in the snapshot {:?}", it.name)).unwrap_or_default();
+    error!(
+        Corrupt,
+        "nothing is collected while {:?}{place} is damaged ({damage}): repair the store, put it \
+         again or delete it",
+        entry.id()
+    )
+}
+
+impl Marks {
+    fn bits(&self, key: &ObjectKey) -> impl Iterator<Item = (usize, u64)> + use<> {
+        let mix = |word: u64| (word ^ self.salt).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let (start, step, words) = (mix(key.word(1)), mix(key.word(2)), self.words.len() as u64);
+        (0..PROBES).map(move |probe| {
+            let hash = start.wrapping_add(step.wrapping_mul(probe));
+            ((((hash >> 32) * words) >> 32) as usize, 1 << ((hash >> 16) & 63))
+        })
+    }
+}
+
+impl Visitor for &RefCell<Marks> {
+    async fn visit(&mut self, keys: &[ObjectKey]) -> Result<()> {
+        let mut marks = self.borrow_mut();
+        for key in keys {
+            marks.bits(key).for_each(|(word, bit)| marks.words[word] |= bit);
+        }
+        Ok(())
+    }
+}

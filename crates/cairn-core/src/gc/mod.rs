@@ -1,0 +1,128 @@
+//! Garbage collection, beside any number of readers, writers and other collectors.
+//!
+//! A run marks what the catalog and its snapshots reach, copies what is alive out of blocks that
+//! hold garbage, and drops those blocks in a commit that first marks whatever has been put since.
+//! It deletes a dropped block once every upload that was under way at the drop has ended.
+
+mod disposal;
+mod leases;
+mod marker;
+mod sweeper;
+
+use crate::catalog::Retention;
+use crate::error::split_damage;
+use crate::log::{Chore, Ledger, Request, checkpoint_now};
+use crate::{ErrorKind, Progress, Result, Snapshot};
+use alloc::rc::Rc;
+use alloc::string::String;
+use alloc::vec::Vec;
+use marker::Marker;
+use sweeper::Sweeper;
+
+/// How to collect. Times are in milliseconds.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Collection {
+    pub now: u64,
+    /// Frees all that can be, and compacts the index and the catalog. Neither `budget` nor `min_age`
+    /// applies.
+    pub is_full: bool,
+    /// Counts, and changes nothing.
+    pub is_dry_run: bool,
+    /// The run ends once it has dropped this many bytes of blocks.
+    pub budget: u64,
+    /// Blocks that are younger are left alone. Safety does not depend on it.
+    pub min_age: u64,
+    /// The owners whose processes are known to have ended.
+    pub dead: Vec<String>,
+    /// Any other write is ended when collectors have seen it stand still for this long.
+    pub abandon_after: u64,
+}
+
+impl Collection {
+    pub fn at(now: u64) -> Self {
+        Self {
+            now,
+            is_full: false,
+            is_dry_run: false,
+            budget: 1 << 30,
+            min_age: 0,
+            dead: Vec::new(),
+            abandon_after: 24 * 60 * 60 * 1000,
+        }
+    }
+
+    fn is_old_enough(&self, time: u64) -> bool {
+        self.is_full || self.now.saturating_sub(time) >= self.min_age
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Collected {
+    /// Chunks that are gone.
+    pub removed: u64,
+    /// Chunks that it looked at and found alive, and their plain length.
+    pub kept: u64,
+    pub kept_size: u64,
+    /// Bytes that a later run will delete, when the uploads that might want them have ended.
+    pub waiting: u64,
+    /// The snapshots that the retention rules did not keep.
+    pub pruned: Vec<Snapshot>,
+    /// Whether the budget ran out.
+    pub is_cut_short: bool,
+    deleted: u64,
+    written: u64,
+}
+
+impl Collected {
+    /// In bytes.
+    pub fn freed(&self) -> u64 {
+        self.deleted.saturating_sub(self.written)
+    }
+}
+
+pub(crate) async fn collect(
+    ledger: &Rc<Ledger>,
+    plan: &Collection,
+    progress: Progress<'_>,
+) -> Result<Collected> {
+    ledger.refresh().await?;
+    let mut report =
+        Collected { pruned: prune(ledger, plan.is_dry_run).await?, ..Default::default() };
+    leases::end_abandoned(ledger, plan, &mut report).await?;
+    disposal::delete_dropped(ledger, plan, &mut report, 0).await?;
+
+    let marker = Rc::new(Marker::new(ledger, report.pruned.clone()));
+    marker.catch_up().await?;
+    Sweeper::new(ledger, marker, plan, &mut report).run(progress).await?;
+    if plan.is_dry_run {
+        return Ok(report);
+    }
+    if plan.is_full {
+        compact(ledger, &mut report).await?;
+    }
+    disposal::delete_unused_parts(ledger, &mut report).await?;
+    report.waiting = disposal::waiting(ledger).await?;
+    Ok(report)
+}
+
+pub(crate) async fn prune(ledger: &Ledger, is_dry_run: bool) -> Result<Vec<Snapshot>> {
+    let expired = ledger.look(async |table| Retention::expired(table).await).await?;
+    if is_dry_run || expired.is_empty() {
+        return Ok(expired);
+    }
+    ledger.transact(Request::default(), async |it| Retention::prune(it).await).await
+}
+
+/// This only saves space, so a lack of it, or damage that awaits repair, does not fail the run.
+async fn compact(ledger: &Ledger, report: &mut Collected) -> Result<()> {
+    let snapshots = ledger.look(async |table| Snapshot::all(table).await).await?;
+    let chore = if snapshots.is_empty() { Chore::CompactBoth } else { Chore::CompactIndex };
+    let before = ledger.state().own_bytes();
+    match split_damage(checkpoint_now(ledger, chore).await) {
+        Err(error) if error.kind() != ErrorKind::NoSpace => return Err(error),
+        _ => report.deleted += before.saturating_sub(ledger.state().own_bytes()),
+    }
+    Ok(())
+}

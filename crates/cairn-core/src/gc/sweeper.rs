@@ -1,0 +1,270 @@
+//! Goes through the data blocks, and drops those that hold enough garbage.
+
+use super::{Collected, Collection, Marker, disposal};
+use crate::asl::block::read_directory;
+use crate::asl::{Location, ObjectKey, Record};
+use crate::cas::{Packer, read_object_at};
+use crate::error::{error, split_damage};
+use crate::log::lists::{Block, Dropped, Listed, Pages, is_listed};
+use crate::log::{Chore, Ledger, Purpose, Request, Transaction, checkpoint_now};
+use crate::{ErrorKind, Progress, Result, yield_now};
+use alloc::rc::Rc;
+use alloc::vec::Vec;
+use core::mem;
+
+const LOOKUPS_PER_TURN: usize = 256;
+const MOST_DEFERRED: usize = 1 << 16;
+
+/// One batch copies about this many blocks' worth, which is the free space that a run needs.
+const BATCH_BLOCKS: u64 = 4;
+
+pub(super) struct Sweeper<'a> {
+    ledger: &'a Rc<Ledger>,
+    marker: Rc<Marker>,
+    plan: &'a Collection,
+    report: &'a mut Collected,
+    batch: Vec<Survey>,
+    /// The bytes of the blocks taken so far.
+    spent: u64,
+}
+
+/// What a block holds.
+struct Survey {
+    block: Block,
+    /// The last upkeep before the survey began.
+    upkeep: u64,
+    live: Vec<(ObjectKey, Location)>,
+    /// Unmarked, and found here by the index. Any others have a newer copy elsewhere.
+    dead: Vec<ObjectKey>,
+    has_garbage: bool,
+}
+
+impl Survey {
+    fn live_bytes(&self) -> u64 {
+        self.live.iter().map(|(_, at)| u64::from(at.stored_len) + Record::LEN as u64).sum()
+    }
+}
+
+impl Collected {
+    fn keep(&mut self, objects: &[(ObjectKey, Location)]) {
+        for (_, location) in objects.iter().filter(|(key, _)| key.is_chunk()) {
+            self.kept += 1;
+            self.kept_size += u64::from(location.plain_len);
+        }
+    }
+
+    fn remove(&mut self, keys: impl Iterator<Item = ObjectKey>) {
+        self.removed += keys.filter(ObjectKey::is_chunk).count() as u64;
+    }
+}
+
+impl<'a> Sweeper<'a> {
+    pub fn new(
+        ledger: &'a Rc<Ledger>,
+        marker: Rc<Marker>,
+        plan: &'a Collection,
+        report: &'a mut Collected,
+    ) -> Self {
+        Self { ledger, marker, plan, report, batch: Vec::new(), spent: 0 }
+    }
+
+    pub async fn run(&mut self, progress: Progress<'_>) -> Result<()> {
+        self.sweep_log().await?;
+        let end = self.ledger.state().summary.next_id;
+        let total = Pages::<Block>::new().sum(self.ledger, |block| block.len).await?;
+        let (mut pages, mut deferred, mut done) = (Pages::<Block>::new(), Vec::new(), 0);
+        while let Some(page) = pages.next(self.ledger).await?.filter(|page| page[0].id < end)
+            && !self.report.is_cut_short
+        {
+            for block in page.into_iter().filter(|block| block.id < end) {
+                match self.survey(block).await? {
+                    // Wholly dead blocks go first, since they make room without needing any.
+                    Some(survey) if !survey.live.is_empty() && deferred.len() < MOST_DEFERRED => {
+                        deferred.push(block);
+                        continue;
+                    }
+                    survey => self.take(survey).await?,
+                }
+                done += block.len;
+                progress(done, total.max(done));
+            }
+        }
+        self.flush().await?;
+        for block in deferred {
+            let survey = self.survey(block).await?;
+            self.take(survey).await?;
+            done += block.len;
+            progress(done, total.max(done));
+        }
+        self.flush().await
+    }
+
+    /// Objects that commits carry can be dropped only after a checkpoint has put them in blocks.
+    async fn sweep_log(&mut self) -> Result<()> {
+        let state = self.ledger.state();
+        let located = state.records.iter().filter_map(|(&key, &at)| Some((key, at?)));
+        let inline = located.filter(|(_, at)| at.block >= Location::IN_COMMIT);
+        let (live, dead): (Vec<_>, Vec<_>) =
+            inline.partition(|(key, _)| self.marker.is_marked(key));
+        let is_due = !dead.is_empty() && self.plan.is_old_enough(state.summary.time);
+        drop(state);
+        if is_due && !self.plan.is_dry_run {
+            match checkpoint_now(self.ledger, Chore::None).await {
+                Err(error) if error.kind() == ErrorKind::NoSpace => {}
+                published => return published.map(drop),
+            }
+        } else if is_due {
+            self.report.remove(dead.iter().map(|&(key, _)| key));
+            self.report.deleted += dead.iter().map(|(_, at)| u64::from(at.stored_len)).sum::<u64>();
+        }
+        self.report.keep(&live);
+        Ok(())
+    }
+
+    /// `None` if the block is to stay.
+    async fn survey(&mut self, block: Block) -> Result<Option<Survey>> {
+        yield_now().await;
+        let (is_leased, upkeep) = {
+            let summary = &self.ledger.state().summary;
+            (summary.is_leased(block.id), summary.last_upkeep)
+        };
+        if is_leased
+            || self.report.is_cut_short
+            || !self.plan.is_old_enough(block.time)
+            || !is_listed::<Block>(self.ledger, block.id).await?
+        {
+            return Ok(None);
+        }
+        let directory = read_directory(&*self.ledger.io, block.id).await?;
+        // A damaged block is for repair to deal with.
+        let Some(directory) = directory.filter(|it| it.is_intact) else { return Ok(None) };
+        let objects = directory.records.iter().filter_map(|it| Some((it.key, it.location?)));
+        let objects: Vec<_> = objects.collect();
+        if !self.plan.is_full && objects.iter().all(|(key, _)| self.marker.is_marked(key)) {
+            self.report.keep(&objects);
+            return Ok(None);
+        }
+        let mut survey =
+            Survey { block, upkeep, live: Vec::new(), dead: Vec::new(), has_garbage: false };
+        for objects in objects.chunks(LOOKUPS_PER_TURN) {
+            self.sort_out(objects, &mut survey).await?;
+            yield_now().await;
+        }
+        let live_bytes = survey.live_bytes();
+        let is_cheap = live_bytes <= self.ledger.config.inline_bytes as u64;
+        if survey.has_garbage && (self.plan.is_full || is_cheap || live_bytes <= block.len / 4 * 3)
+        {
+            return Ok(Some(survey));
+        }
+        self.report.keep(&survey.live);
+        Ok(None)
+    }
+
+    async fn sort_out(&self, objects: &[(ObjectKey, Location)], survey: &mut Survey) -> Result<()> {
+        let keys: Vec<_> = objects.iter().map(|&(key, _)| key).collect();
+        for (&(key, here), indexed) in objects.iter().zip(self.ledger.locate(&keys).await?) {
+            // This may be the only sound copy, whatever the index says.
+            let is_needed = self.marker.is_marked(&key)
+                && match indexed.filter(|&other| other != here) {
+                    Some(other) => {
+                        split_damage(read_object_at(self.ledger, key, other).await)?.is_err()
+                    }
+                    None => true,
+                };
+            if is_needed {
+                survey.live.push((key, here));
+            } else {
+                survey.has_garbage = true;
+                survey.dead.extend((indexed == Some(here)).then_some(key));
+            }
+        }
+        Ok(())
+    }
+
+    async fn take(&mut self, survey: Option<Survey>) -> Result<()> {
+        let Some(survey) = survey else { return Ok(()) };
+        if !self.plan.is_full && self.spent > 0 && self.spent >= self.plan.budget {
+            self.report.is_cut_short = true;
+            return Ok(());
+        }
+        self.spent += survey.block.len;
+        self.batch.push(survey);
+        let config = &self.ledger.config;
+        let records: usize = self.batch.iter().map(|it| 1 + it.live.len() + it.dead.len()).sum();
+        let bytes: u64 = self.batch.iter().map(Survey::live_bytes).sum();
+        if records >= config.upload_records / 4 || bytes >= BATCH_BLOCKS * config.block_bytes as u64
+        {
+            self.flush().await?;
+        }
+        Ok(())
+    }
+
+    async fn flush(&mut self) -> Result<()> {
+        let mut batch = mem::take(&mut self.batch);
+        if self.plan.is_dry_run {
+            self.report.deleted +=
+                batch.iter().map(|it| it.block.len - it.live_bytes()).sum::<u64>();
+        } else {
+            while let Err(error) = self.replace(&mut batch).await {
+                if !error.is_conflict() {
+                    return Err(error);
+                }
+                for survey in mem::take(&mut batch) {
+                    batch.extend(self.survey(survey.block).await?);
+                }
+            }
+        }
+        for survey in batch {
+            self.report.keep(&survey.live);
+            self.report.remove(survey.dead.into_iter());
+        }
+        Ok(())
+    }
+
+    /// Leaves out of `batch` the blocks with a live object that is damaged: they stay as they are.
+    async fn replace(&mut self, batch: &mut Vec<Survey>) -> Result<()> {
+        let mut packer = Packer::new(self.ledger.clone(), Purpose::Copy);
+        let mut are_copied = Vec::new();
+        let copy = async {
+            for survey in batch.iter() {
+                are_copied.push(packer.copy(&survey.live).await?);
+            }
+            Ok(())
+        };
+        let copied = copy.await;
+        packer.conclude(copied).await?;
+        let mut are_copied = are_copied.into_iter();
+        batch.retain(|_| are_copied.next() == Some(true));
+        self.report.written += batch.iter().map(Survey::live_bytes).sum::<u64>();
+        if batch.is_empty() {
+            return Ok(());
+        }
+        let position = self.drop_blocks(batch).await?;
+        disposal::delete_dropped(self.ledger, self.plan, self.report, position).await
+    }
+
+    /// Returns the commit's position.
+    async fn drop_blocks(&self, batch: &[Survey]) -> Result<u64> {
+        let blocks: Vec<_> = batch.iter().map(|survey| survey.block).collect();
+        let dead: Vec<_> = batch.iter().flat_map(|survey| &survey.dead).copied().collect();
+        let mut request =
+            Request::of_records(dead.iter().map(|&key| Record { key, location: None }).collect());
+        request.upkeep = Some(batch[0].upkeep);
+        let marker = self.marker.clone();
+        // Once beforehand, so that little is left for when other writers are kept waiting.
+        marker.catch_up().await?;
+        let change = async move |transaction: &mut Transaction| {
+            marker.catch_up().await?;
+            if dead.iter().any(|key| marker.is_marked(key)) {
+                return Err(error!(Conflict, "garbage has come back to life"));
+            }
+            let position = transaction.position();
+            for &Block { id, len, .. } in &blocks {
+                transaction.write(Block::key(id), None);
+                transaction.list(&Dropped { id, len, position });
+            }
+            Ok(position)
+        };
+        self.ledger.transact(request, change).await
+    }
+}
