@@ -6,13 +6,14 @@ import { setImmediate } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import * as tensor from "cairn-store/tensor";
 import { builds } from "./hosts/plain.mjs";
-import { openPage } from "./support/browser.mjs";
+import { callOn, openPage } from "./support/browser.mjs";
 import { outputOf, start } from "./support/processes.mjs";
 import { openFor, scratch } from "./support/scratch.mjs";
 import { UNLIMITED, floats, idOf, live } from "./tensor/scenario.mjs";
 
 const { AsyncTtsStore, FileHostIO, MemoryHostIO, TtsError, TtsStore } = tensor;
-const CAIRN = fileURLToPath(new URL("../target/release/cairn", import.meta.url));
+const pathTo = (relative) => fileURLToPath(new URL(relative, import.meta.url));
+const CAIRN = pathTo("../target/release/cairn");
 
 const module = await tensor.tensorModule();
 const expected = await live(TtsStore, module, new MemoryHostIO());
@@ -26,8 +27,7 @@ function delayed(io) {
   return Object.fromEntries(methods.map((method) => [method, later(method)]));
 }
 
-const onPage = (page, name) =>
-  page.evaluate(async (it) => (await import("/tests/tensor/page.mjs"))[it]("weights"), name);
+const onPage = (page, name) => callOn(page, "/tests/tensor/page.mjs", name, "weights");
 
 test("tiers and counts survive a restart, and use brings a block back up", () => {
   assert.deepEqual(expected[0].blocks_by_tier, { hot: 1, warm: 0, cold: 7 });
@@ -56,18 +56,35 @@ test("so does a host that answers later, with either module", async () => {
   }
 });
 
-test("so does IndexedDB on a page without isolation, and a reload finds it", async (t) => {
-  const page = await openPage(t, { isolated: false });
-  assert.deepEqual(await onPage(page, "liveOnPage"), expected);
-  await page.reload();
-  await assert.rejects(onPage(page, "liveInWorker"), /cross-origin isolation/);
-  await page.reload();
-  const { hot, warm, cold } = (await onPage(page, "statsOf")).blocks_by_tier;
-  assert.equal(hot + warm + cold, 7);
-});
+for (const browser of ["chromium", "firefox"]) {
+  test(`so does IndexedDB in ${browser} without isolation, and a reload finds it`, async (t) => {
+    const page = await openPage(t, browser, { isolated: false });
+    assert.deepEqual(await onPage(page, "liveOnPage"), expected);
+    await page.reload();
+    await assert.rejects(onPage(page, "liveInWorker"), /cross-origin isolation/);
+    await page.reload();
+    const { hot, warm, cold } = (await onPage(page, "statsOf")).blocks_by_tier;
+    assert.equal(hot + warm + cold, 7);
+  });
 
-test("so does the synchronous store in a worker, over IndexedDB", async (t) => {
-  assert.deepEqual(await onPage(await openPage(t, { isolated: true }), "liveInWorker"), expected);
+  test(`so does the synchronous store in a worker of ${browser}, over IndexedDB`, async (t) => {
+    const page = await openPage(t, browser, { isolated: true });
+    assert.deepEqual(await onPage(page, "liveInWorker"), expected);
+  });
+}
+
+test("so does Deno, on files", async () => {
+  const deno = pathTo("runtimes/node_modules/.bin/deno");
+  const args = [
+    "run",
+    "--allow-read",
+    "--allow-write",
+    "--no-remote",
+    pathTo("tensor/on-files.mjs"),
+  ];
+  const env = { ...process.env, DENO_NO_UPDATE_CHECK: "1" };
+  const printed = await outputOf(start(deno, [...args, await scratch()], "", env));
+  assert.deepEqual(JSON.parse(printed), expected);
 });
 
 test("wasmtime writes the files that Node writes, in every tier", async (t) => {

@@ -77,9 +77,9 @@ export async function openTab(browser, url) {
   return page;
 }
 
-/** Opens an empty page in a new Chromium. */
-export async function openPage(t, { isolated }) {
-  const browser = await startBrowser(t, "chromium");
+/** Opens an empty page in a new browser. */
+export async function openPage(t, name, { isolated }) {
+  const browser = await startBrowser(t, name);
   return openTab(browser, await serve(t, { headers: isolated ? ISOLATION : {} }));
 }
 

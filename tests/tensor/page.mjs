@@ -1,4 +1,4 @@
-// What runs on the page in Chromium.
+// What runs on the page in a browser.
 
 import * as tensor from "../../dist/host-browser/tensor.js";
 import { live } from "./scenario.mjs";
