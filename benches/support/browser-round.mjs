@@ -3,7 +3,7 @@
 import { unixfs } from "@helia/unixfs";
 import { IDBBlockstore } from "blockstore-idb";
 import { CID } from "multiformats/cid";
-import { concat, noise } from "../../tests/conformance/data.mjs";
+import { MIB, concat, noise } from "../../tests/conformance/data.mjs";
 import { sameBytes } from "../../tests/conformance/expect.mjs";
 import { inFlight, timeWithStalls } from "./timing.mjs";
 
@@ -21,13 +21,20 @@ const LIBRARIES = {
     await blockstore.open();
     const files = unixfs({ blockstore });
     return {
-      put: (bytes) => files.addBytes(bytes),
+      // Given one large array, it would store the whole buffer behind each chunk's view.
+      prepare: (bytes) => (bytes.length > MIB ? piecesOf(bytes) : bytes),
+      put: (input) => (Array.isArray(input) ? files.addByteStream(input) : files.addBytes(input)),
       // Its pieces are not joined, which Cairn's are.
       get: (cid) => Array.fromAsync(files.cat(cid)),
       parse: (text) => CID.parse(text),
     };
   },
 };
+
+function piecesOf(bytes) {
+  const length = Math.ceil(bytes.length / MIB);
+  return Array.from({ length }, (_, index) => bytes.slice(index * MIB, (index + 1) * MIB));
+}
 
 async function valuesOf({ count, size }) {
   if (count) return Array.from({ length: count }, (_, seed) => noise(size, seed));
@@ -46,7 +53,9 @@ async function timeEach(inputs, settings, job) {
 
 export async function put(library, settings) {
   const store = await LIBRARIES[library]();
-  const { figures, results } = await timeEach(await valuesOf(settings), settings, store.put);
+  const values = await valuesOf(settings);
+  const inputs = store.prepare ? values.map(store.prepare) : values;
+  const { figures, results } = await timeEach(inputs, settings, store.put);
   return { ...figures, ids: results.map(String) };
 }
 
