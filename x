@@ -18,7 +18,7 @@ Usage: ./x COMMAND
 
   run ARGS       build, then run `cairn ARGS`
   build [PART]   build everything, or one of: wasm, command, package
-  test [PART]    run every check, or one of: lint, rust, hosts, simulation
+  test [PART]    run every check, or one of: lint, rust, hosts, simulation, webkit
   bench [NAME]   run Cairn and its peers side by side
   demo [PORT]    serve the demo page on this machine
   fuzz TARGET    run one of the fuzzers in fuzz/fuzz_targets

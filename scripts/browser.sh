@@ -60,6 +60,14 @@ test_indexeddb() {
     WASM_BINDGEN_TEST_TIMEOUT=120 wasm_cargo test -p cairn-indexeddb
 }
 
+# Not a part of `test_all`: it brings a display server and much of a desktop with it.
+test_webkit() {
+  build_package
+  need WebKitWebDriver webkit2gtk-driver
+  have xvfb-run || apt_install xvfb xauth
+  xvfb-run --auto-servernum node --test tests/runtimes/webkit.test.mjs
+}
+
 serve_demo() {
   exec node_modules/.bin/esbuild --servedir=dist --serve="127.0.0.1:$1" --watch=forever
 }

@@ -4,24 +4,14 @@ import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { noise } from "./conformance/data.mjs";
-import { storeTests } from "./conformance/suite.mjs";
 import { callOn, listen, openTab, serve, startBrowser } from "./support/browser.mjs";
 import { outputOf, start } from "./support/processes.mjs";
-import { installedProject, runtimes } from "./support/project.mjs";
+import { assertConforms, installedProject, runtimes } from "./support/project.mjs";
 import { scratch } from "./support/scratch.mjs";
 import { bundleWorker, startWorkerd } from "./support/workerd.mjs";
 
 const project = await installedProject();
 await bundleWorker(project);
-
-function assertConforms(outcomes) {
-  assert.deepEqual(
-    outcomes.filter(([, failure]) => failure !== null),
-    [],
-  );
-  const ran = outcomes.map(([name]) => name);
-  for (const { name } of storeTests()) assert.ok(ran.includes(name), name);
-}
 
 for (const name of ["chromium", "firefox"]) {
   test(`${name} conforms on IndexedDB`, async (t) => {

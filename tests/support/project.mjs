@@ -1,7 +1,9 @@
+import assert from "node:assert/strict";
 import { cp, writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { storeTests } from "../conformance/suite.mjs";
 import { outputOf, start } from "./processes.mjs";
 import { scratch } from "./scratch.mjs";
 
@@ -20,4 +22,14 @@ export async function installedProject() {
   const tarball = (await npm("pack", ROOT, "--pack-destination", project)).trim();
   await npm("install", "--no-audit", "--prefix", project, join(project, tarball));
   return project;
+}
+
+/** Checks what `outcomesOf` gave in another runtime. */
+export function assertConforms(outcomes) {
+  assert.deepEqual(
+    outcomes.filter(([, failure]) => failure !== null),
+    [],
+  );
+  const ran = outcomes.map(([name]) => name);
+  for (const { name } of storeTests()) assert.ok(ran.includes(name), name);
 }
