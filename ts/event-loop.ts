@@ -49,13 +49,11 @@ function pickScheduler(): (callback: () => void) => unknown {
   if (setImmediate) return setImmediate;
   if (typeof MessageChannel === "undefined") return (callback) => setTimeout(callback);
   // Browsers delay nested timers by 4 ms, but not messages.
+  let channel: MessageChannel | undefined;
   return (callback) => {
-    const { port1, port2 } = new MessageChannel();
-    port1.addEventListener("message", () => {
-      port1.close();
-      callback();
-    });
-    port1.start();
-    port2.postMessage(undefined);
+    channel ??= new MessageChannel();
+    channel.port1.addEventListener("message", callback, { once: true });
+    channel.port1.start();
+    channel.port2.postMessage(undefined);
   };
 }

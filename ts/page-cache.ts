@@ -50,9 +50,15 @@ export abstract class PageCachingDriver implements Driver {
     );
   }
 
-  write(tier: Tier, key: string, bytes: Uint8Array): Promise<boolean> {
+  /** A checkpoint will soon read back what small commits carry. */
+  async write(tier: Tier, key: string, bytes: Uint8Array): Promise<boolean> {
     this.#forget(key);
-    return this.create(tier, key, bytes);
+    const isCreated = await this.create(tier, key, bytes);
+    if (isCreated && bytes.length <= PAGE_BYTES) {
+      this.#forget(key);
+      this.#keep(this.#use(key), 0, bytes);
+    }
+    return isCreated;
   }
 
   delete(tier: Tier, key: string): Promise<void> {
@@ -65,10 +71,15 @@ export abstract class PageCachingDriver implements Driver {
     this.#bytes = 0;
   }
 
-  #page(tier: Tier, key: string, offset: number): Page {
+  #use(key: string): Block {
     const block = this.#blocks.get(key) ?? { pages: new Map<number, Page>(), bytes: 0 };
     this.#blocks.delete(key);
     this.#blocks.set(key, block);
+    return block;
+  }
+
+  #page(tier: Tier, key: string, offset: number): Page {
+    const block = this.#use(key);
     const page = block.pages.get(offset) ?? this.#load(tier, key, offset, block);
     block.pages.set(offset, page);
     return page;
@@ -81,7 +92,11 @@ export abstract class PageCachingDriver implements Driver {
     } finally {
       if (!bytes) this.#forget(key);
     }
-    if (!bytes || this.#blocks.get(key) !== block) return bytes;
+    if (bytes && this.#blocks.get(key) === block) this.#keep(block, offset, bytes);
+    return bytes;
+  }
+
+  #keep(block: Block, offset: number, bytes: Uint8Array): void {
     // A view would keep all of its buffer alive.
     block.pages.set(offset, bytes.length < bytes.buffer.byteLength ? bytes.slice() : bytes);
     block.bytes += bytes.length;
@@ -90,7 +105,6 @@ export abstract class PageCachingDriver implements Driver {
       if (this.#bytes <= this.#budget) break;
       this.#forget(oldest);
     }
-    return bytes;
   }
 
   #forget(key: string): void {

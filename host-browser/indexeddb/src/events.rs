@@ -12,13 +12,15 @@ pub async fn until_called(mut listen: impl FnMut(&Function)) -> JsValue {
     JsFuture::from(called).await.expect("nothing holds the function that rejects")
 }
 
-/// Waits for a request's last event.
-pub async fn result_of(request: &IdbRequest) -> Result<JsValue> {
-    until_called(|wake| {
-        request.set_onsuccess(Some(wake));
-        request.set_onerror(Some(wake));
+pub fn last_event_of(request: &IdbRequest) -> Promise {
+    Promise::new(&mut |resolve, _| {
+        request.set_onsuccess(Some(&resolve));
+        request.set_onerror(Some(&resolve));
     })
-    .await;
+}
+
+pub async fn result_of(request: &IdbRequest) -> Result<JsValue> {
+    JsFuture::from(last_event_of(request)).await?;
     match request.error()? {
         Some(error) => Err(JsValue::from(error).into()),
         None => Ok(request.result()?),

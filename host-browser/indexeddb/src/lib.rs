@@ -10,13 +10,15 @@ mod connection;
 mod error;
 mod events;
 mod reader;
+mod records;
 mod reserve;
+mod tail;
 #[cfg(test)]
 mod tests;
 mod writer;
 
 use connection::{Connection, TIERS};
-use js_sys::{JsString, Promise, Uint8Array};
+use js_sys::{Promise, Uint8Array};
 use reader::Reader;
 use reserve::Reserve;
 use std::rc::Rc;
@@ -50,17 +52,17 @@ impl Database {
     }
 
     /// Gives up to `length` bytes, or `undefined` if the block is absent.
-    pub fn read(&self, tier: usize, key: JsString, offset: u32, length: u32) -> Promise {
+    pub fn read(&self, tier: usize, key: String, offset: u32, length: u32) -> Promise {
         let reader = self.readers[tier].clone();
         future_to_promise(async move { Ok(reader.read(&key, offset, length).await?.into()) })
     }
 
     /// Gives false if the key is taken.
-    pub fn write(&self, tier: usize, key: JsString, bytes: Uint8Array) -> Promise {
+    pub fn write(&self, tier: usize, key: String, bytes: Uint8Array) -> Promise {
         self.writers[tier].add(key, bytes)
     }
 
-    pub fn delete(&self, tier: usize, key: JsString) -> Promise {
+    pub fn delete(&self, tier: usize, key: String) -> Promise {
         self.writers[tier].delete(key)
     }
 

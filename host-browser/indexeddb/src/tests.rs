@@ -58,7 +58,9 @@ async fn check_ranges(name: &str, len: usize, kind: &str) {
     let (database, bytes) = (open(name).await, pattern(len));
     assert!(was_created(write(&database, "block", &bytes)).await);
     assert_eq!(kind_of_record(name, "block").await, kind);
-    for (offset, length) in [(0, 0), (0, len), (7, 20), (len - 1, 9), (len, 9), (len + 9, 9)] {
+    for (offset, length) in
+        [(0, 0), (0, len), (7, 20), (61_439, 2), (len - 1, 9), (len, 9), (len + 9, 9)]
+    {
         let expected = &bytes[offset.min(len)..(offset + length).min(len)];
         assert_eq!(read(&database, "block", offset, length).await.unwrap(), expected);
     }
@@ -70,13 +72,14 @@ async fn check_ranges(name: &str, len: usize, kind: &str) {
 #[wasm_bindgen_test]
 async fn ranges_come_from_small_and_large_blocks() {
     check_ranges("small", 100, "Uint8Array").await;
+    check_ranges("medium", 120 << 10, "Number").await;
     check_ranges("large", 1 << 20, "Blob").await;
 }
 
 #[wasm_bindgen_test]
 async fn large_blocks_are_kept_where_blobs_are_refused() {
     refuse_blobs(true);
-    check_ranges("no blobs", 1 << 20, "Uint8Array").await;
+    check_ranges("no blobs", 1 << 20, "Number").await;
     refuse_blobs(false);
 }
 
@@ -92,6 +95,17 @@ async fn writes_share_a_transaction_that_a_taken_key_does_not_spoil() {
     assert_eq!(write_transactions(), before + 1);
     assert_eq!(read(&database, "b", 0, 9).await.unwrap(), b"first");
     assert_eq!(read(&database, "c", 0, 9).await.unwrap(), b"second");
+}
+
+#[wasm_bindgen_test]
+async fn a_longer_write_that_loses_its_key_leaves_no_trace() {
+    let (database, bytes) = (open("race").await, pattern(120 << 10));
+    assert!(was_created(write(&database, "a", &bytes)).await);
+    assert!(!was_created(write(&database, "a", &[1; 200_000])).await);
+    assert_eq!(read(&database, "a", 0, 200_000).await.unwrap(), bytes);
+    JsFuture::from(database.delete(DATA, "a".into())).await.unwrap();
+    assert!(was_created(write(&database, "a", &[2; 200_000])).await);
+    assert_eq!(read(&database, "a", 0, 200_000).await.unwrap(), [2; 200_000]);
 }
 
 #[wasm_bindgen_test]

@@ -1,21 +1,19 @@
 //! Changes one tier. Changes that arrive while a transaction is under way share the next one.
 
-use crate::connection::{Connection, TIERS};
+use crate::connection::Connection;
 use crate::error::{Code, Result, text_of};
 use crate::events::completion_of;
+use crate::records::{self, LEAST_BLOB_BYTES};
 use crate::reserve::Reserve;
-use js_sys::{Array, Function, JsString, Promise, Uint8Array};
+use js_sys::{Function, Promise, Uint8Array};
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::spawn_local;
-use web_sys::{Blob, Event, IdbObjectStore, IdbRequest};
-
-/// A range of a Blob is read without the rest, but a Blob is a file, and dear if it is small.
-const LEAST_BLOB_BYTES: u32 = 256 << 10;
+use web_sys::{Event, IdbObjectStore, IdbRequest};
 
 struct Change {
-    key: JsString,
+    key: String,
     /// None for a delete.
     bytes: Option<Uint8Array>,
     resolve: Function,
@@ -40,21 +38,20 @@ impl Writer {
             tier,
             waiting: RefCell::default(),
             is_running: Cell::new(false),
-            // The log is read whole.
-            uses_blobs: Cell::new(tier != TIERS[0]),
+            uses_blobs: Cell::new(true),
             tolerate_taken_key: Closure::new(tolerate_taken_key),
         }
     }
 
-    pub fn add(self: &Rc<Self>, key: JsString, bytes: Uint8Array) -> Promise {
+    pub fn add(self: &Rc<Self>, key: String, bytes: Uint8Array) -> Promise {
         self.enqueue(key, Some(bytes))
     }
 
-    pub fn delete(self: &Rc<Self>, key: JsString) -> Promise {
+    pub fn delete(self: &Rc<Self>, key: String) -> Promise {
         self.enqueue(key, None)
     }
 
-    fn enqueue(self: &Rc<Self>, key: JsString, bytes: Option<Uint8Array>) -> Promise {
+    fn enqueue(self: &Rc<Self>, key: String, bytes: Option<Uint8Array>) -> Promise {
         if !self.is_running.replace(true) {
             spawn_local(self.clone().run());
         }
@@ -110,7 +107,7 @@ impl Writer {
         transaction.set_onerror(Some(self.tolerate_taken_key.as_ref().unchecked_ref()));
         let store = transaction.object_store(self.tier)?;
         let requests: Result<Vec<_>> =
-            batch.iter().map(|change| request(&store, change, as_blobs)).collect();
+            batch.iter().map(|change| change.request(&store, as_blobs)).collect();
         if requests.is_err() {
             // If this fails too, the transaction has ended already.
             _ = transaction.abort();
@@ -122,17 +119,13 @@ impl Writer {
     }
 }
 
-fn request(store: &IdbObjectStore, change: &Change, as_blob: bool) -> Result<IdbRequest> {
-    let Some(bytes) = &change.bytes else { return Ok(store.delete(&change.key)?) };
-    let value: JsValue = if as_blob && bytes.length() >= LEAST_BLOB_BYTES {
-        Blob::new_with_u8_array_sequence(&Array::of1(bytes))?.into()
-    } else if bytes.length() < bytes.buffer().byte_length() {
-        // A view is stored with all of its buffer.
-        bytes.slice(0, bytes.length()).into()
-    } else {
-        bytes.into()
-    };
-    Ok(store.add_with_key(&value, &change.key)?)
+impl Change {
+    fn request(&self, store: &IdbObjectStore, may_use_blob: bool) -> Result<IdbRequest> {
+        match &self.bytes {
+            Some(bytes) => records::add(store, &self.key, bytes, may_use_blob),
+            None => records::delete(store, &self.key),
+        }
+    }
 }
 
 /// Left alone, one taken key would abort the whole transaction.
