@@ -3,6 +3,8 @@
 import { spawnSync } from "node:child_process";
 import { s3 } from "./s3.mjs";
 import { browser } from "./browser.mjs";
+import { blob } from "./blob.mjs";
+import { catalog, gc, search } from "./catalog.mjs";
 import { small } from "./small.mjs";
 import { stat } from "./stat.mjs";
 import { ROOT, ROUNDS } from "./support/measure.mjs";
@@ -16,7 +18,20 @@ function index() {
   if (status !== 0) throw error ?? new Error("the index benchmark failed");
 }
 
-const BENCHMARKS = { small, weights, tree, stat, s3, index, tensor, browser };
+const BENCHMARKS = {
+  small,
+  weights,
+  tree,
+  stat,
+  catalog,
+  search,
+  gc,
+  blob,
+  s3,
+  index,
+  tensor,
+  browser,
+};
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)) || !(ROUNDS >= 1)) {

@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { spawnSync } from "node:child_process";
 import { open } from "../dist/host-node/index.js";
 import * as measure from "./support/measure.mjs";
 import * as report from "./support/report.mjs";
@@ -37,13 +36,8 @@ async function fill(directory, samples) {
   await store.close();
 }
 
-/** Timed by a small shell, because forking a process as large as this one takes long itself. */
 function timeStat(directory, id, ref) {
-  const command = [measure.CAIRN, "--store", directory, "--json", "stat", id];
-  const script = 'TIMEFORMAT=%3R; time "$@"';
-  const env = { ...process.env, LC_ALL: "C" };
-  const { status, stdout, stderr } = spawnSync("bash", ["-c", script, "bash", ...command], { env });
-  assert.equal(status, 0, `${stderr}`);
-  assert.equal(JSON.parse(stdout).ref, ref);
-  return Number(stderr);
+  const { seconds, result } = measure.timeCommand(directory, ["stat", id]);
+  assert.equal(result.ref, ref);
+  return seconds;
 }

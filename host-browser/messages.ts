@@ -1,6 +1,6 @@
 // What passes between a page and its worker: the requests of ts/protocol.ts, whatever they are.
 
-import type { ErrorCode } from "../ts/errors.js";
+import type { ErrorCode, ErrorReason } from "../ts/errors.js";
 import type { Operation } from "../ts/protocol.js";
 import type { OpenOptions, Progress } from "../ts/types.js";
 
@@ -28,7 +28,7 @@ export type Order =
 export type Report =
   | { kind: "done"; id: number; reply: unknown; data?: Uint8Array }
   | { kind: "progress"; id: number; progress: Progress }
-  | { kind: "failed"; id: number; code: ErrorCode; message: string }
+  | { kind: "failed"; id: number; code: ErrorCode; reason?: ErrorReason; message: string }
   | { kind: "aborted"; id: number };
 
 export type Port = Pick<Worker, "postMessage" | "addEventListener">;

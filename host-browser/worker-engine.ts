@@ -118,7 +118,7 @@ export class WorkerEngine implements Engine {
     const waiter = id === LIFECYCLE ? this.#lifecycle : this.#finish(id);
     if (report.kind === "done") waiter?.resolve(report.reply);
     else if (report.kind === "aborted") waiter?.reject(call?.extras.signal?.reason);
-    else waiter?.reject(new CairnError(report.code, report.message));
+    else waiter?.reject(new CairnError(report.code, report.message, { reason: report.reason }));
   }
 
   /** A callback that throws ends its request. */

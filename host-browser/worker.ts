@@ -21,8 +21,8 @@ async function carryOut(order: Order): Promise<void> {
     mailbox.send({ kind: "done", id, reply: undefined });
   } catch (error) {
     if (error === ABORTED) return mailbox.send({ kind: "aborted", id });
-    const code = error instanceof CairnError ? error.code : "IO";
-    mailbox.send({ kind: "failed", id, code, message: messageOf(error) });
+    const { code, reason } = error instanceof CairnError ? error : new CairnError("IO", "");
+    mailbox.send({ kind: "failed", id, code, reason, message: messageOf(error) });
   }
 }
 

@@ -8,6 +8,7 @@ import { DirtyFolders } from "./dirty-folders.js";
 import type { Disk } from "./disk.js";
 import { TEMPORARY_FOLDER, sweepTemporaryFiles } from "./layout.js";
 import { Limiter } from "./limiter.js";
+import { thisProcess } from "./owner.js";
 import { hasCode, storeWriteError } from "./system-errors.js";
 
 // Counted apart, so that a commit never queues behind a large upload.
@@ -51,7 +52,7 @@ export class BlockWriter {
 
   /** `link` makes a finished file appear at once and, unlike `rename`, never replaces one. */
   async #publish(path: string, bytes: Uint8Array): Promise<void> {
-    const temporary = join(this.#store, TEMPORARY_FOLDER, randomUUID());
+    const temporary = join(this.#store, TEMPORARY_FOLDER, `${thisProcess() ?? ""}_${randomUUID()}`);
     await this.#createSynced(temporary, bytes);
     try {
       await this.#inFolderOf(path, async () => {

@@ -4,20 +4,25 @@ import type { Answer, Driver, Tier } from "../ts/driver.js";
 import { BlockReader } from "./block-reader.js";
 import { BlockWriter } from "./block-writer.js";
 import { Disk } from "./disk.js";
-import { prepareDirectory } from "./layout.js";
+import { prepareDirectory, sweepTemporaryFiles } from "./layout.js";
+import { hasEnded, thisProcess } from "./owner.js";
 import { absolutePath } from "./paths.js";
+import { Reserve } from "./reserve.js";
 import { hasCode, storeWriteError } from "./system-errors.js";
 
 /** Keeps each block as a file. Any number of processes may share the directory. */
 export class DirectoryDriver implements Driver {
   readonly directory: string;
+  readonly owner = thisProcess();
   readonly #reader: BlockReader;
   readonly #writer: BlockWriter;
+  readonly #reserve: Reserve;
 
   private constructor(disk: Disk, directory: string) {
     this.directory = directory;
     this.#reader = new BlockReader(disk);
     this.#writer = new BlockWriter(disk, directory);
+    this.#reserve = new Reserve(directory);
   }
 
   /** Creates the directory unless `readOnly` is set, and refuses one that holds anything else. */
@@ -41,8 +46,11 @@ export class DirectoryDriver implements Driver {
     return this.#reader.read(tier, this.#pathOf(key), offset, room);
   }
 
-  write(tier: Tier, key: string, bytes: Uint8Array): Promise<boolean> {
-    return this.#writer.write(tier, this.#pathOf(key), bytes);
+  async write(tier: Tier, key: string, bytes: Uint8Array): Promise<boolean> {
+    const isCreated = await this.#writer.write(tier, this.#pathOf(key), bytes);
+    // Only now is the directory surely a store, in which others accept a file of any name.
+    await this.#reserve.noteWrite(bytes.length);
+    return isCreated;
   }
 
   async delete(_tier: Tier, key: string): Promise<void> {
@@ -57,6 +65,19 @@ export class DirectoryDriver implements Driver {
 
   dropCaches(): void {
     this.#reader.forgetAll();
+  }
+
+  findDead(owners: readonly string[]): string[] {
+    return owners.filter(hasEnded);
+  }
+
+  tidy(): Promise<void> {
+    return sweepTemporaryFiles(this.directory);
+  }
+
+  async withReserve<T>(work: () => Promise<T>): Promise<T> {
+    await this.#reserve.giveUp();
+    return work();
   }
 
   close(): void {

@@ -1,11 +1,12 @@
 // The store's directory, which the `cairn` command shares: block `folder/hex` is the file of that
-// name, and files being written lie in `tmp`.
+// name, and files being written lie in `tmp`, as `OWNER_RANDOM`.
 
 import { lstat, mkdir, opendir, readdir, unlink } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { CairnError, invalidInput } from "../ts/errors.js";
 import { ignore } from "../ts/signals.js";
 import type { Disk } from "./disk.js";
+import { hasEnded } from "./owner.js";
 import { fileError, hasCode, storeWriteError } from "./system-errors.js";
 
 export const TEMPORARY_FOLDER = "tmp";
@@ -47,7 +48,8 @@ export async function sweepTemporaryFiles(store: string): Promise<void> {
 
 async function removeIfAbandoned(path: string): Promise<void> {
   const { mtimeMs } = await lstat(path);
-  if (Date.now() - mtimeMs > ABANDONED_AFTER_MILLISECONDS) await unlink(path);
+  const [owner = ""] = basename(path).split("_");
+  if (Date.now() - mtimeMs > ABANDONED_AFTER_MILLISECONDS || hasEnded(owner)) await unlink(path);
 }
 
 async function classify(path: string): Promise<"store" | "nothing" | "other"> {

@@ -10,6 +10,7 @@ test_lint() {
     cargo clippy --manifest-path $apart/Cargo.toml --all-targets -- -D warnings
   done
   wasm_cargo clippy -p cairn-indexeddb --all-targets -- -D warnings
+  cargo fmt --check --manifest-path benches/blob/Cargo.toml
   wasm_cargo clippy -p cairn-wasm -p cairn-tensor-wasm -- -D warnings
   # This target has no `std`, so a dependency that wants it cannot slip in.
   cross_cargo wasm32v1-none core,alloc check -p cairn-core -p cairn-tensor

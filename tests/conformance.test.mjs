@@ -1,12 +1,26 @@
 import { describe, test } from "node:test";
 import { MemoryDriver, open } from "cairn-store";
-import { apiCases, catalogCases, contentCases, sharingCases } from "./conformance/index.mjs";
+import {
+  apiCases,
+  catalogCases,
+  collectingCases,
+  contentCases,
+  embeddingCases,
+  labelCases,
+  sharingCases,
+} from "./conformance/index.mjs";
 import { CommandStore } from "./hosts/command.mjs";
 import { openPlain } from "./hosts/plain.mjs";
 import { shuffledDriver } from "./hosts/shuffled.mjs";
 import { scratch } from "./support/scratch.mjs";
 
-const everyHost = { ...contentCases, ...catalogCases };
+const everyHost = {
+  ...contentCases,
+  ...catalogCases,
+  ...labelCases,
+  ...embeddingCases,
+  ...collectingCases,
+};
 const allCases = { ...everyHost, ...sharingCases, ...apiCases };
 
 const HOSTS = {

@@ -1,19 +1,40 @@
 // Checks that arguments have the right shape, and copies them so that later changes do no harm.
 // What makes a name or a ref valid is for the module to say.
 
+import { checkNumbers, checkValues, isList } from "./embeddings.js";
 import { invalidInput } from "./errors.js";
-import { type Filter, type Labelled, type Selection, toHex } from "./protocol.js";
+import {
+  type Changes,
+  type EmbeddingFields,
+  type Filter,
+  type GcFields,
+  type Labelled,
+  type Selection,
+  toHex,
+} from "./protocol.js";
 import { viewOf } from "./sources.js";
-import type { GetOptions, ListOptions, LongCallOptions, OpenOptions, PutOptions } from "./types.js";
+import type {
+  Embedding,
+  GcOptions,
+  GetOptions,
+  ListOptions,
+  LongCallOptions,
+  OpenOptions,
+  PutOptions,
+  SearchOptions,
+  Update,
+} from "./types.js";
 
 /** Keeps a request far smaller than the module's memory. */
 const MAX_TEXT_LENGTH = 1 << 20;
 const LONE_SURROGATE = /\p{Surrogate}/u;
+const DEFAULT_MATCHES = 10;
+const MAX_MATCHES = 2 ** 32 - 1;
 const NO_OPTIONS = Object.freeze({});
 
 export function checkText(value: unknown, what: string): string {
   if (typeof value !== "string") throw invalidInput(`${what} must be a string`);
-  if (value.length > MAX_TEXT_LENGTH) throw invalidInput(`${what} is too long`);
+  if (value.length > MAX_TEXT_LENGTH) throw invalidInput(`${what} is too long`, "limit");
   // UTF-8 cannot hold one, so two different strings would be stored as the same.
   if (LONE_SURROGATE.test(value)) throw invalidInput(`${what} holds a lone surrogate`);
   return value;
@@ -67,17 +88,90 @@ export function checkKey(value: unknown, what: string): Uint8Array | string {
   return key;
 }
 
-export function checkLabel({ name, tags, type, meta, hash }: PutOptions): Labelled {
+export function checkLabel(options: PutOptions): Labelled {
+  const { hash } = options;
   if (hash !== undefined && hash !== "blake3" && hash !== "sha256") {
     throw invalidInput('hash must be "blake3" or "sha256"');
   }
   const label = {
-    name: optional(checkText, name, "name"),
-    tags: optional(checkTexts, tags, "tags"),
-    type: optional(checkText, type, "type"),
-    meta: optional(checkMeta, meta, "meta"),
+    name: optional(checkText, options.name, "name"),
+    filename: optional(checkText, options.filename, "filename"),
+    tags: optional(checkTexts, options.tags, "tags"),
+    type: optional(checkText, options.type, "type"),
+    creator: optional(checkText, options.creator, "creator"),
+    tenant: optional(checkText, options.tenant, "tenant"),
+    links: optional(checkTexts, options.links, "links"),
+    meta: optional(checkMeta, options.meta, "meta"),
+    embedding: optional(checkEmbedding, options.embedding, "embedding"),
   };
-  return { label, hash };
+  return {
+    label,
+    hash,
+    only_new: optional(checkFlag, options.onlyNew, "onlyNew"),
+    max_artifacts: optional(checkCount, options.maxArtifacts, "maxArtifacts"),
+  };
+}
+
+export function checkUpdate(update: Update): Changes {
+  const { filename, type, creator, tenant, embedding, meta, ...lists } = checkObject(
+    update,
+    "update",
+  ) as Update;
+  const { addTags, removeTags, addLinks, removeLinks, ...others } = lists;
+  // An update that did nothing in silence would pass for done.
+  const [unknown] = Object.keys(others);
+  if (unknown !== undefined) {
+    const hint = "tags and links change through addTags, removeTags, addLinks and removeLinks";
+    throw invalidInput(`an update has no field ${JSON.stringify(unknown)}; ${hint}`);
+  }
+  return {
+    filename: clearable(checkText, filename, "filename"),
+    type: clearable(checkText, type, "type"),
+    creator: clearable(checkText, creator, "creator"),
+    tenant: clearable(checkText, tenant, "tenant"),
+    embedding: clearable(checkEmbedding, embedding, "embedding"),
+    meta: optional(checkMetaChanges, meta, "meta"),
+    add_tags: optional(checkTexts, addTags, "addTags"),
+    remove_tags: optional(checkTexts, removeTags, "removeTags"),
+    add_links: optional(checkTexts, addLinks, "addLinks"),
+    remove_links: optional(checkTexts, removeLinks, "removeLinks"),
+  };
+}
+
+export function checkSearch(options: SearchOptions = NO_OPTIONS): {
+  model?: string;
+  limit: number;
+} {
+  checkObject(options, "options");
+  const limit = optional(checkCount, options.limit, "limit") ?? DEFAULT_MATCHES;
+  return {
+    model: optional(checkText, options.model, "model"),
+    limit: Math.min(limit, MAX_MATCHES),
+  };
+}
+
+/** Takes bare values too. */
+export function checkVector(value: unknown, what: string): EmbeddingFields {
+  if (isList(value)) return { values: checkValues(value, what) };
+  const { model, values, indices, dimensions } = checkObject(value, what) as Partial<Embedding>;
+  return {
+    model: optional(checkText, model, `${what}.model`),
+    values: checkValues(values, `${what}.values`),
+    indices: optional(checkNumbers, indices, `${what}.indices`)?.map((index) =>
+      checkCount(index, `each of ${what}.indices`),
+    ),
+    dimensions: optional(checkCount, dimensions, `${what}.dimensions`),
+  };
+}
+
+export function checkGc(options: GcOptions): GcFields {
+  return {
+    full: optional(checkFlag, options.full, "full"),
+    dry_run: optional(checkFlag, options.dryRun, "dryRun"),
+    budget: optional(checkCount, options.budget, "budget"),
+    min_age: optional(checkCount, options.minAge, "minAge"),
+    abandon_after: optional(checkCount, options.abandonAfter, "abandonAfter"),
+  };
 }
 
 export function checkSelection(id: string, { path, offset, length }: GetOptions): Selection {
@@ -89,12 +183,31 @@ export function checkSelection(id: string, { path, offset, length }: GetOptions)
   };
 }
 
-export function checkFilter({ prefix, tag, type }: ListOptions): Filter {
+export function checkFilter(options: ListOptions): Filter {
   return {
-    prefix: optional(checkText, prefix, "prefix"),
-    tag: optional(checkText, tag, "tag"),
-    type: optional(checkText, type, "type"),
+    prefix: optional(checkText, options.prefix, "prefix"),
+    filename: optional(checkText, options.filename, "filename"),
+    tag: optional(checkText, options.tag, "tag"),
+    type: optional(checkText, options.type, "type"),
+    creator: optional(checkText, options.creator, "creator"),
+    link: optional(checkText, options.link, "link"),
+    tenant: optional(checkText, options.tenant, "tenant"),
   };
+}
+
+/** As `optional`, but `null` stays, and means "clear this". */
+function clearable<T>(
+  check: (value: unknown, what: string) => T,
+  value: unknown,
+  what: string,
+): T | null | undefined {
+  return value === null ? null : optional(check, value, what);
+}
+
+function checkEmbedding(value: unknown, what: string): EmbeddingFields {
+  const embedding = checkVector(value, what);
+  if (embedding.model === undefined) throw invalidInput(`${what} must be { model, values }`);
+  return embedding;
 }
 
 function checkObject(value: unknown, what: string): object {
@@ -123,6 +236,14 @@ function checkMeta(value: unknown, what: string): Record<string, string> {
   const pairs = Object.entries(checkObject(value, what)).map(([key, text]) => [
     checkText(key, `a key of ${what}`),
     checkText(text, `${what}.${key}`),
+  ]);
+  return Object.fromEntries(pairs);
+}
+
+function checkMetaChanges(value: unknown, what: string): Record<string, string | null> {
+  const pairs = Object.entries(checkObject(value, what)).map(([key, text]) => [
+    checkText(key, `a key of ${what}`),
+    clearable(checkText, text, `${what}.${key}`),
   ]);
   return Object.fromEntries(pairs);
 }

@@ -1,6 +1,6 @@
 import { type Imports, Status, errorCodeOf } from "./abi.js";
 import { type Driver, type Tier, isPromised } from "./driver.js";
-import { CairnError, messageOf } from "./errors.js";
+import { CairnError, type ErrorReason, messageOf } from "./errors.js";
 import type { ModuleMemory } from "./module-memory.js";
 import { ignore } from "./signals.js";
 import { Tickets } from "./tickets.js";
@@ -47,9 +47,9 @@ export class DriverBridge {
   }
 
   /** The error for a failed request, with the driver's own words if the driver caused it. */
-  explain(status: number, message: string): CairnError {
+  explain(status: number, message: string, reason?: ErrorReason): CairnError {
     const code = errorCodeOf(status);
-    if (!this.#failures.has(status)) return new CairnError(code, message);
+    if (reason || !this.#failures.has(status)) return new CairnError(code, message, { reason });
     const cause = this.#failures.get(status);
     return new CairnError(code, `${message}: ${messageOf(cause)}`, { cause });
   }

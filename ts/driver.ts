@@ -54,6 +54,9 @@ export interface Driver {
   /** Runs `work` with room that is otherwise held back, so that a full store can still delete. */
   withReserve?<T>(work: () => Promise<T>): Promise<T>;
 
+  /** Deletes what ended processes left outside of blocks. Called before each collection. */
+  tidy?(): Answer<void>;
+
   /** Called once by each store that closes, when none of its calls is in flight. */
   close?(): Answer<void>;
 }

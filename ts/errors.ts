@@ -9,18 +9,24 @@ export type ErrorCode =
   | "CLOSED"
   | "IO";
 
+/** Narrows a code, where a caller may want to tell its causes apart. */
+export type ErrorReason =
+  "limit" | "dimension" | "not_finite" | "exists" | "quota" | "count" | "missing";
+
 export class CairnError extends Error {
   override readonly name = "CairnError";
   readonly code: ErrorCode;
+  readonly reason: ErrorReason | undefined;
 
-  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions & { reason?: ErrorReason }) {
     super(message, options);
     this.code = code;
+    this.reason = options?.reason;
   }
 }
 
-export function invalidInput(message: string): CairnError {
-  return new CairnError("INVALID_INPUT", message);
+export function invalidInput(message: string, reason?: ErrorReason): CairnError {
+  return new CairnError("INVALID_INPUT", message, { reason });
 }
 
 export function hasCode(error: unknown, code: ErrorCode): error is CairnError {

@@ -1,7 +1,7 @@
 // What every host exports beside its own `open`.
 
 export type { Answer, Driver, Tier } from "./driver.js";
-export { CairnError, type ErrorCode } from "./errors.js";
+export { CairnError, type ErrorCode, type ErrorReason } from "./errors.js";
 export { MemoryDriver } from "./memory-driver.js";
 export { Store } from "./store.js";
 export type * from "./types.js";

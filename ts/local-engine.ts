@@ -20,6 +20,7 @@ import type { OpenOptions } from "./types.js";
 
 const SEED_BYTES = 24;
 const MAX_ID = 2 ** 30 - 1;
+const SCANS: ReadonlySet<string> = new Set(["verify", "repair", "gc", "evict"]);
 const NO_EXTRAS = {};
 const NOW = Promise.resolve();
 
@@ -58,7 +59,7 @@ export class LocalEngine implements Engine {
       const { imports } = engine.#bridge;
       engine.#instance = await Instance.create(module, engine.#memory, imports, cacheBytes);
       const fields = { seed, create: !readOnly, read_only: readOnly, keyed: key !== undefined };
-      await engine.request("open", fields, { data: key });
+      await engine.request("open", { ...fields, owner: driver.owner }, { data: key });
       return engine;
     } catch (error) {
       await engine.close().catch(ignore);
@@ -142,7 +143,7 @@ export class LocalEngine implements Engine {
     if (refusal) {
       this.#finish(id)?.reject(refusal.reason);
     } else {
-      if (operation === "verify" || operation === "repair") this.#beginScan(id, call);
+      if (SCANS.has(operation)) this.#beginScan(id, call);
       instance.start(id, `{"${operation}":${JSON.stringify(fields)}}`, extras.data);
     }
   }
@@ -167,7 +168,9 @@ export class LocalEngine implements Engine {
     const call = this.#running.get(id);
     if (!call) return;
     const reply = JSON.parse(json);
-    if (status < 0) return this.#finish(id)?.reject(this.#bridge.explain(status, reply.message));
+    if (status < 0) {
+      return this.#finish(id)?.reject(this.#bridge.explain(status, reply.message, reply.reason));
+    }
     try {
       if (status === Status.PROGRESS) return call.extras.onProgress?.(reply);
       call.extras.onData?.(data, reply);

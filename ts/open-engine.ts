@@ -1,11 +1,12 @@
 import type { Driver } from "./driver.js";
-import { hasCode } from "./errors.js";
+import { CairnError, hasCode, messageOf } from "./errors.js";
 import { LocalEngine } from "./local-engine.js";
 import type { Engine } from "./protocol.js";
 import type { OpenOptions } from "./types.js";
 
+const COLLECTING: ReadonlySet<string> = new Set(["gc", "evict"]);
 /** These make room, but need some first. */
-const FREEING: ReadonlySet<string> = new Set(["delete", "gc", "evict"]);
+const FREEING: ReadonlySet<string> = new Set(["delete", ...COLLECTING]);
 
 /** Runs the module over `driver`, on this thread. */
 export async function openEngine(
@@ -13,7 +14,32 @@ export async function openEngine(
   driver: Driver,
   options: OpenOptions,
 ): Promise<Engine> {
-  return spendingReserve(await LocalEngine.open(module, driver, options), driver);
+  const engine = await LocalEngine.open(module, driver, options);
+  return spendingReserve(namingTheDead(engine, driver), driver);
+}
+
+/** Before each collection, lets the driver tidy up and say which writers have ended. */
+function namingTheDead(engine: Engine, driver: Driver): Engine {
+  async function findDead(isDryRun: boolean): Promise<string[] | undefined> {
+    const { owners } = await engine.request("owners", {});
+    try {
+      if (!isDryRun) await driver.tidy?.();
+      return await driver.findDead?.(owners);
+    } catch (cause) {
+      throw new CairnError("IO", `cannot tell which writers have ended: ${messageOf(cause)}`, {
+        cause,
+      });
+    }
+  }
+  return {
+    request(operation, fields, extras) {
+      if (!COLLECTING.has(operation)) return engine.request(operation, fields, extras);
+      return findDead("dry_run" in fields && fields.dry_run === true).then((dead) =>
+        engine.request(operation, { ...fields, dead }, extras),
+      );
+    },
+    close: () => engine.close(),
+  };
 }
 
 function spendingReserve(engine: Engine, driver: Driver): Engine {

@@ -2,22 +2,52 @@
 
 import type {
   ChunkEntry,
+  EmbeddingShape,
   Entry,
+  GcReport,
   Hash,
   Label,
+  Match,
   Progress,
   PutResult,
   RepairReport,
   Stats,
+  Update,
   VerifyReport,
 } from "./types.js";
 
 /** The size of an upload's pieces, and the most that a single `put` carries. */
 export const PIECE_BYTES = 1 << 20;
 
+export interface EmbeddingFields {
+  model?: string;
+  /** Little-endian 32-bit floats, as hex. */
+  values: string;
+  indices?: number[];
+  dimensions?: number;
+}
+
 export interface Labelled {
-  label: Label;
+  label: Omit<Label, "embedding"> & { embedding?: EmbeddingFields };
   hash?: Hash;
+  only_new?: boolean;
+  max_artifacts?: number;
+}
+
+export interface Changes extends Pick<Update, "filename" | "type" | "creator" | "tenant" | "meta"> {
+  embedding?: EmbeddingFields | null;
+  add_tags?: string[];
+  remove_tags?: string[];
+  add_links?: string[];
+  remove_links?: string[];
+}
+
+export interface GcFields {
+  full?: boolean;
+  dry_run?: boolean;
+  budget?: number;
+  min_age?: number;
+  abandon_after?: number;
 }
 
 export interface Selection {
@@ -30,8 +60,12 @@ export interface Selection {
 
 export interface Filter {
   prefix?: string;
+  filename?: string;
   tag?: string;
   type?: string;
+  creator?: string;
+  link?: string;
+  tenant?: string;
 }
 
 export type TreeItem =
@@ -60,7 +94,10 @@ type Nothing = Record<string, never>;
 
 /** For each operation, its fields and its reply. */
 interface Operations {
-  open: [{ seed: string; create: boolean; read_only: boolean; keyed: boolean }, Nothing];
+  open: [
+    { seed: string; create: boolean; read_only: boolean; keyed: boolean; owner?: string },
+    Nothing,
+  ];
   put: [Labelled & { now: number }, PutResult];
   get: [Selection, Opened];
   stat: [{ id: string }, Entry];
@@ -70,6 +107,16 @@ interface Operations {
   ];
   list: [Filter & { after?: string }, Page];
   delete: [{ ids: string[] }, { removed: number }];
+  update: [Changes & { id: string; now: number }, Entry];
+  quota: [{ tenant: string; limit: number | null }, Nothing];
+  embedding: [{ id: string }, EmbeddingShape];
+  search: [{ embedding: EmbeddingFields; limit: number }, { matches: Match[] }];
+  similar: [{ id: string; limit: number }, { matches: Match[] }];
+  gc: [
+    GcFields & { now: number; dead?: string[] },
+    Omit<GcReport, "keptSize"> & { kept_size: number },
+  ];
+  owners: [Nothing, { owners: string[] }];
   stats: [Nothing, Stats];
   verify: [{ id?: string }, VerifyReport];
   repair: [Nothing, RepairReport];
@@ -103,7 +150,7 @@ export interface Extras<O extends Operation> {
   /** Borrows the reply's data, which is gone once this returns. */
   onData?(data: Uint8Array, reply: Reply<O>): void;
   onProgress?: (progress: Progress) => void;
-  /** Drops a request that has not started, or a running `verify` or `repair`. */
+  /** Drops a request that has not started, or a running `verify`, `repair` or `gc`. */
   signal?: AbortSignal;
 }
 
@@ -119,8 +166,10 @@ export interface Engine {
   close(): Promise<void>;
 }
 
+const HEX_OF_BYTE = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
+
 export function toHex(bytes: Uint8Array): string {
   let hex = "";
-  for (const byte of bytes) hex += byte.toString(16).padStart(2, "0");
+  for (const byte of bytes) hex += HEX_OF_BYTE[byte];
   return hex;
 }

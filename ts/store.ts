@@ -1,32 +1,49 @@
 import {
+  checkCount,
   checkFilter,
+  checkGc,
   checkLabel,
   checkOptions,
+  checkSearch,
   checkSelection,
   checkText,
   checkTexts,
+  checkUpdate,
+  checkVector,
   optional,
 } from "./arguments.js";
+import { collectEvery } from "./background-gc.js";
 import { downloadStream, failedStream } from "./download-stream.js";
 import { WholeRead } from "./download.js";
 import { type Direction, type EnvelopeArguments, EnvelopeJob } from "./envelope.js";
+import { valuesOf } from "./embeddings.js";
 import { CairnError } from "./errors.js";
 import { fetchThrough } from "./fetch/index.js";
 import type { Engine, Fields, Page, Reply } from "./protocol.js";
 import { unlessAborted, withEither } from "./signals.js";
 import { chunksOf, smallDataOf } from "./sources.js";
 import type {
+  BackgroundGc,
+  BackgroundGcOptions,
   ChunkEntry,
+  EmbeddingShape,
   Entry,
   FetchOptions,
+  GcOptions,
+  GcReport,
   GetOptions,
   ListOptions,
   LongCallOptions,
+  Match,
   PutOptions,
   PutResult,
   RepairReport,
+  SearchOptions,
+  SimilarOptions,
   Source,
   Stats,
+  Update,
+  Vector,
   VerifyReport,
 } from "./types.js";
 import { putChunks, putWhole } from "./upload.js";
@@ -141,6 +158,65 @@ export class Store {
     });
   }
 
+  /** Changes a label in one step, and gives the entry as it now is. */
+  update(id: string, update: Update): Promise<Entry> {
+    return this.call((engine) =>
+      engine.request("update", {
+        ...checkUpdate(update),
+        id: checkText(id, "id"),
+        now: Date.now(),
+      }),
+    );
+  }
+
+  /** An entry's embedding, with all of its values. */
+  embedding(id: string): Promise<EmbeddingShape & { values: Float32Array<ArrayBuffer> }> {
+    return this.call(async (engine) => {
+      let values = new Float32Array();
+      const onData = (data: Uint8Array): void => void (values = valuesOf(data));
+      const shape = await engine.request("embedding", { id: checkText(id, "id") }, { onData });
+      return { ...shape, values };
+    });
+  }
+
+  /** The entries whose embeddings are nearest to `vector`, the nearest first. */
+  search(vector: ArrayLike<number> | Vector, options?: SearchOptions): Promise<Match[]> {
+    return this.call(async (engine) => {
+      const { model, limit } = checkSearch(options);
+      const embedding = checkVector(vector, "vector");
+      embedding.model = model ?? embedding.model;
+      return (await engine.request("search", { embedding, limit })).matches;
+    });
+  }
+
+  /** The entries nearest to this one, without it. */
+  similar(id: string, options?: SimilarOptions): Promise<Match[]> {
+    return this.call(async (engine) => {
+      const { limit } = checkSearch(options);
+      return (await engine.request("similar", { id: checkText(id, "id"), limit })).matches;
+    });
+  }
+
+  /** Limits the sum of the sizes of a tenant's entries, or with `null` lifts the limit. */
+  quota(tenant: string, limit: number | null): Promise<void> {
+    return this.call(async (engine) => {
+      const bytes = limit === null ? null : checkCount(limit, "limit");
+      await engine.request("quota", { tenant: checkText(tenant, "tenant"), limit: bytes });
+    });
+  }
+
+  /** Frees the space of what nothing uses. It is safe beside any readers, writers and collectors. */
+  async gc(options?: GcOptions): Promise<GcReport> {
+    const fields = { ...checkGc(checkOptions(options)), now: Date.now() };
+    const { kept_size: keptSize, ...report } = await this.#scan("gc", fields, options);
+    return { ...report, keptSize };
+  }
+
+  /** Collects now, and again `interval` milliseconds after each run, until the store closes. */
+  gcEvery(interval: number, options?: BackgroundGcOptions): BackgroundGc {
+    return collectEvery((eachRun) => this.gc(eachRun), this.#closing.signal, interval, options);
+  }
+
   stats(): Promise<Stats> {
     return this.call((engine) => engine.request("stats", {}));
   }
@@ -177,7 +253,7 @@ export class Store {
 
   /**
    * Waits for the calls in flight, except those that could go on without end: streams in either
-   * direction, `verify` and `repair` fail with `CLOSED`, as do all later calls.
+   * direction, `verify`, `repair` and `gc` fail with `CLOSED`, as do all later calls.
    */
   close(): Promise<void> {
     this.#closed ??= this.#drainAndClose();
@@ -225,7 +301,7 @@ export class Store {
     if (--this.#callsInFlight === 0) this.#onLastCall?.();
   }
 
-  #scan<O extends "verify" | "repair">(
+  #scan<O extends "verify" | "repair" | "gc">(
     operation: O,
     fields: Fields<O>,
     options: LongCallOptions | undefined,

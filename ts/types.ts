@@ -10,10 +10,49 @@ export type Source = Chunk | Blob | Response | ReadableStream<Chunk> | AsyncIter
 export interface Label {
   /** Replaces any entry of this name. Without one, the artifact is kept under its ref. */
   name?: string;
+  /** Unlike a name, it need not be unique. */
+  filename?: string;
   tags?: readonly string[];
   /** A MIME type. */
   type?: string;
+  creator?: string;
+  /** Whose quota the entry counts against. */
+  tenant?: string;
+  /** The entities that it belongs to, such as `task:123`. */
+  links?: readonly string[];
   meta?: Readonly<Record<string, string>>;
+  embedding?: Embedding;
+}
+
+/** With `indices`, which rise, and `dimensions`, it is zero everywhere else. */
+export interface Vector {
+  values: ArrayLike<number>;
+  indices?: ArrayLike<number>;
+  dimensions?: number;
+}
+
+/** All vectors of one model have one length, and are compared only with each other. */
+export interface Embedding extends Vector {
+  model: string;
+}
+
+export interface EmbeddingShape {
+  model: string;
+  dimensions: number;
+}
+
+/** What is left out stays as it is, and `null` clears a field or a key of `meta`. */
+export interface Update {
+  filename?: string | null;
+  type?: string | null;
+  creator?: string | null;
+  tenant?: string | null;
+  embedding?: Embedding | null;
+  meta?: Readonly<Record<string, string | null>>;
+  addTags?: readonly string[];
+  removeTags?: readonly string[];
+  addLinks?: readonly string[];
+  removeLinks?: readonly string[];
 }
 
 export interface Entry {
@@ -22,9 +61,14 @@ export interface Entry {
   size: number;
   kind: "file" | "tree";
   name: string | null;
+  filename: string | null;
   tags: string[];
   type: string | null;
+  creator: string | null;
+  tenant: string | null;
+  links: string[];
   meta: Record<string, string>;
+  embedding: EmbeddingShape | null;
   /** Milliseconds since 1970. */
   created: number;
   modified: number;
@@ -65,6 +109,10 @@ export interface EnvelopeOptions {
 
 export interface PutOptions extends Label, LongCallOptions {
   hash?: Hash;
+  /** Refuses a name that is taken, instead of moving it. */
+  onlyNew?: boolean;
+  /** Refuses a new entry if the store has this many. */
+  maxArtifacts?: number;
 }
 
 export interface PutResult {
@@ -102,9 +150,78 @@ export interface ChunkEntry {
 
 export interface ListOptions {
   prefix?: string;
+  /** The start of the file name. */
+  filename?: string;
   tag?: string;
   type?: string;
+  creator?: string;
+  link?: string;
+  tenant?: string;
   signal?: AbortSignal;
+}
+
+export interface SimilarOptions {
+  /** The most matches to give. The default is 10. */
+  limit?: number;
+}
+
+export interface SearchOptions extends SimilarOptions {
+  /** Needed if several models have vectors of this length. */
+  model?: string;
+}
+
+export interface Match {
+  entry: Entry;
+  /** The cosine, from -1 to 1. */
+  similarity: number;
+}
+
+/** Times are in milliseconds. */
+export interface GcOptions extends LongCallOptions {
+  /** Frees all that can be freed, whatever `budget` and `minAge` say. */
+  full?: boolean;
+  dryRun?: boolean;
+  /** The bytes of blocks to deal with in one run. The default is 1 GiB. */
+  budget?: number;
+  /** Younger blocks are left for later. Writers are safe at any value. */
+  minAge?: number;
+  /** How long a write may stand still, if its owner is not known to be dead. The default is a day. */
+  abandonAfter?: number;
+}
+
+export interface GcReport {
+  /** A count of chunks. */
+  removed: number;
+  /** Bytes deleted, less bytes written. */
+  freed: number;
+  /** Bytes that a later run will delete, once the uploads that might want them have ended. */
+  waiting: number;
+  kept: number;
+  /** The length of the kept chunks before compression. */
+  keptSize: number;
+  /** The snapshots that no retention rule keeps. */
+  pruned: unknown[];
+  /** Whether the budget was enough. */
+  done: boolean;
+}
+
+export interface BackgroundGcOptions extends GcOptions {
+  onReport?: (report: GcReport) => void;
+  /** A run that fails does not stop the next. */
+  onError?: (error: unknown) => void;
+}
+
+export interface BackgroundGc {
+  /** Waits for a run that is under way. */
+  stop(): Promise<void>;
+}
+
+export interface Tenant {
+  name: string;
+  artifacts: number;
+  /** The sum of its entries' sizes, which is what `limit` bounds. */
+  size: number;
+  limit: number | null;
 }
 
 export interface Stats {
@@ -113,6 +230,8 @@ export interface Stats {
   stored: number;
   blocks: number;
   commits: number;
+  snapshots: number;
+  tenants: Tenant[];
   format: number;
 }
 

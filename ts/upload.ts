@@ -7,7 +7,7 @@ import type { LongCallOptions, PutResult } from "./types.js";
 /** Stores up to one piece in a single request. */
 export function putWhole(
   engine: Engine,
-  { label, hash }: Labelled,
+  labelled: Labelled,
   data: Uint8Array | string,
   { signal, onProgress }: LongCallOptions,
 ): Promise<PutResult> {
@@ -15,7 +15,7 @@ export function putWhole(
     const total = typeof data === "string" ? new TextEncoder().encode(data).length : data.length;
     onProgress({ done: total, total });
   }
-  return engine.request("put", { label, hash, now: Date.now() }, { data, signal });
+  return engine.request("put", { ...labelled, now: Date.now() }, { data, signal });
 }
 
 export async function putChunks(

@@ -1,4 +1,4 @@
-import { execFile } from "node:child_process";
+import { execFile, spawnSync } from "node:child_process";
 import { mkdir, mkdtemp, rm } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join } from "node:path";
@@ -62,6 +62,16 @@ export async function timeProcess(program, args, options) {
   const { stderr } = await run("/usr/bin/time", ["-f", "%M", program, ...args], options);
   const seconds = (performance.now() - start) / 1000;
   return { seconds, memory: 1024 * Number(stderr.trim().split("\n").at(-1)) };
+}
+
+/** Timed by a small shell, because forking a process as large as this one takes long itself. */
+export function timeCommand(store, args) {
+  const command = [CAIRN, "--store", store, "--json", ...args];
+  const script = 'TIMEFORMAT=%3R; time "$@"';
+  const env = { ...process.env, LC_ALL: "C" };
+  const { status, stdout, stderr } = spawnSync("bash", ["-c", script, "bash", ...command], { env });
+  if (status !== 0) throw new Error(`cairn ${args[0]} failed: ${stderr}`);
+  return { seconds: Number(stderr), result: JSON.parse(stdout) };
 }
 
 /** The disk blocks that a directory uses, in bytes. */

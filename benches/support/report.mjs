@@ -20,6 +20,11 @@ export function speed(what, [name, peer], cairn, show, target) {
   row([...cells, `${target}x`], ratio >= target);
 }
 
+/** As `speed`, without a target. */
+export function versus(what, [name, peer], cairn, show) {
+  row([what, `${name} ${show(peer)}`, show(cairn), `${(peer / cairn).toFixed(2)}x`]);
+}
+
 /** Cairn should need at most `target` times what the peer needs. */
 export function share(what, [name, peer], cairn, show, target) {
   const ratio = cairn / peer;

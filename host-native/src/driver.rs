@@ -40,6 +40,15 @@ pub trait Driver: Send + Sync {
     /// Closes files and drops caches, either of which could hide that a block has been lost.
     fn forget_cached(&self) {}
 
+    /// Deletes what ended processes left outside of blocks. Called before each collection.
+    fn tidy(&self) {}
+
+    /// Frees space that was held back for the commits of a removal or a collection on a full disk,
+    /// and says whether there was any.
+    fn give_up_reserve(&self) -> bool {
+        false
+    }
+
     /// The local directory that holds the blocks, which a put leaves out and a get never replaces.
     fn local_path(&self) -> Option<&Path> {
         None

@@ -5,6 +5,7 @@ mod config;
 mod imports;
 pub mod instance;
 mod request;
+pub mod shared;
 mod workers;
 
 use std::sync::Arc;
@@ -19,7 +20,7 @@ pub use self::instance::engine_failed;
 use self::instance::{Instance, Span};
 pub use self::request::{Hex, Request, now};
 use self::workers::Outcome;
-use crate::{Driver, Error, Interrupt, Progress, Result};
+use crate::{Driver, Error, Interrupt, Progress, Reason, Result};
 
 /// The reply of a request that has nothing to say.
 pub type Done = IgnoredAny;
@@ -141,8 +142,11 @@ impl Engine {
     }
 
     fn start(&mut self, request: &Request, piece: Piece) -> Result<u32> {
-        let json = serde_json::to_vec(request).map_err(engine_failed)?;
-        let json = self.instance.copy_in(&json)?;
+        self.start_json(&serde_json::to_vec(request).map_err(engine_failed)?, piece)
+    }
+
+    fn start_json(&mut self, json: &[u8], piece: Piece) -> Result<u32> {
+        let json = self.instance.copy_in(json)?;
         self.last_id = self.last_id.wrapping_add(1);
         self.instance.start(self.last_id, json, Span { len: piece.len, ..piece.buffer })?;
         Ok(self.last_id)
@@ -190,12 +194,14 @@ impl Engine {
         #[derive(Deserialize)]
         struct Failure {
             message: String,
+            reason: Option<Reason>,
         }
-        let Failure { mut message } = self.parse(reply.json)?;
-        let is_from_host = matches!(reply.status, abi::IO | abi::NO_SPACE | abi::READ_ONLY);
+        let Failure { mut message, reason } = self.parse(reply.json)?;
+        let is_from_host =
+            reason.is_none() && matches!(reply.status, abi::IO | abi::NO_SPACE | abi::READ_ONLY);
         if let Some(cause) = self.instance.host().last_failure.take_if(|_| is_from_host) {
             message = format!("{message}: {cause}");
         }
-        Ok(Error::new(abi::error_kind(reply.status), message))
+        Ok(Error::new(abi::error_kind(reply.status), message).because(reason))
     }
 }

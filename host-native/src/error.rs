@@ -3,6 +3,8 @@
 use std::path::Path;
 use std::{fmt, io};
 
+use serde::{Deserialize, Serialize};
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -51,15 +53,37 @@ impl ErrorKind {
     }
 }
 
+/// Narrows a kind, where a caller may want to tell its causes apart.
+#[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reason {
+    /// A label or an embedding is past a documented limit.
+    Limit,
+    /// A vector's length is not that of its model.
+    Dimension,
+    /// A vector holds a NaN or an infinity.
+    NotFinite,
+    /// The name is taken.
+    Exists,
+    /// The tenant would pass its quota.
+    Quota,
+    /// The store would pass `max_artifacts`.
+    Count,
+    /// Stored bytes are gone, rather than changed.
+    Missing,
+}
+
 #[derive(Clone, Debug)]
 pub struct Error {
     kind: ErrorKind,
+    reason: Option<Reason>,
     message: String,
 }
 
 impl Error {
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+        Self { kind, reason: None, message: message.into() }
     }
 
     /// A failure of the operating system while it was asked to do `action`, such as "read x".
@@ -72,7 +96,20 @@ impl Error {
         self.kind
     }
 
-    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+    pub fn reason(&self) -> Option<Reason> {
+        self.reason
+    }
+
+    /// The same failure, after words that say where it happened.
+    pub fn within(self, context: impl fmt::Display) -> Self {
+        Self { message: format!("{context}: {}", self.message), ..self }
+    }
+
+    pub(crate) fn because(self, reason: Option<Reason>) -> Self {
+        Self { reason, ..self }
+    }
+
+    pub fn invalid(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::InvalidInput, message)
     }
 }

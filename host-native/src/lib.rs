@@ -1,4 +1,4 @@
-//! Cairn, a content-addressed store, as a blocking library.
+//! Cairn, a content-addressed store, as a blocking library. [`blob`] is its API for Tokio.
 //!
 //! The engine is a WebAssembly module that is compiled into this crate. The crate only moves bytes:
 //! between the engine and a [`Driver`], and between the engine and the caller's files.
@@ -15,27 +15,35 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub mod blob;
 mod cursor;
 mod doctor;
 pub mod driver;
+mod embedding;
 mod engine;
 mod error;
+mod gc;
 mod get;
 mod interrupt;
 mod list;
+mod owner;
 mod put;
 mod records;
 mod snapshots;
 mod store;
 pub mod tensor;
+mod update;
 
 pub use doctor::{Finding, Verdict, doctor};
 pub use driver::Driver;
-pub use error::{Error, ErrorKind, Result};
+pub use embedding::{Embedding, EmbeddingShape, Match, Vector};
+pub use error::{Error, ErrorKind, Reason, Result};
+pub use gc::{BackgroundGc, Collection, GcOptions};
 pub use get::{Overwrite, Part, Retrieved};
 pub use interrupt::Interrupt;
 pub use list::{Entries, Filter};
 pub use put::{Hash, Label, PutOptions, Skipped, Source, Stored};
-pub use records::{Damage, Entry, Kind, Progress, Repair, Stats, Verification};
+pub use records::{Damage, Entry, Kind, Progress, Repair, Stats, Tenant, Verification};
 pub use snapshots::Snapshot;
 pub use store::{Access, Store};
+pub use update::Update;

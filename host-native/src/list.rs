@@ -11,9 +11,14 @@ use crate::{Entry, Result};
 pub struct Filter {
     /// The start of its name.
     pub prefix: Option<String>,
+    /// The start of its file name.
+    pub filename: Option<String>,
     pub tag: Option<String>,
     #[serde(rename = "type")]
     pub media_type: Option<String>,
+    pub creator: Option<String>,
+    pub link: Option<String>,
+    pub tenant: Option<String>,
 }
 
 /// The iterator of [`Store::list`](crate::Store::list). It ends after an error.
@@ -26,9 +31,9 @@ pub struct Entries<'a> {
 }
 
 #[derive(Deserialize)]
-struct Page {
-    entries: Vec<Entry>,
-    next: Option<Value>,
+pub(crate) struct Page {
+    pub entries: Vec<Entry>,
+    pub next: Option<Value>,
 }
 
 impl<'a> Entries<'a> {

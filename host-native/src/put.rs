@@ -11,21 +11,29 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use self::input::Input;
+pub(crate) use self::input::PIECE_SIZE;
 use self::source::Content;
 pub use self::source::Source;
 use self::upload::Upload;
 use crate::cursor::Identity;
 use crate::engine::{Engine, Request, now};
-use crate::{Error, Progress, Result};
+use crate::{Embedding, Error, Kind, Progress, Result};
 
 /// What the catalog records beside a ref. An artifact without a name is kept under its ref.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Label {
     pub name: Option<String>,
+    pub filename: Option<String>,
     pub tags: Vec<String>,
     #[serde(rename = "type")]
     pub media_type: Option<String>,
+    pub creator: Option<String>,
+    /// Whose quota the entry counts against.
+    pub tenant: Option<String>,
+    /// The entities that it belongs to, such as `task:123`.
+    pub links: Vec<String>,
     pub meta: BTreeMap<String, String>,
+    pub embedding: Option<Embedding>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq, Serialize)]
@@ -42,11 +50,25 @@ pub struct PutOptions {
     pub hash: Hash,
     /// Globs for what to leave out of a directory.
     pub exclude: Vec<String>,
+    /// Refuses a name that is taken, instead of moving it.
+    pub only_new: bool,
+    /// Refuses a new entry if the store has this many.
+    pub max_artifacts: Option<u64>,
 }
 
 impl PutOptions {
     pub fn named(name: impl Into<String>) -> Self {
         Self { label: Label { name: Some(name.into()), ..Label::default() }, ..Self::default() }
+    }
+
+    pub(crate) fn put_request(&self) -> Request<'_> {
+        let &Self { ref label, hash, only_new, max_artifacts, .. } = self;
+        Request::Put { label, hash, only_new, max_artifacts, now: now() }
+    }
+
+    pub(crate) fn begin_request(&self, kind: Kind) -> Request<'_> {
+        let &Self { ref label, hash, ref exclude, only_new, max_artifacts } = self;
+        Request::Begin { label, hash, only_new, max_artifacts, tree: kind == Kind::Tree, exclude }
     }
 }
 
@@ -93,8 +115,7 @@ pub(crate) fn put(
 fn put_file(engine: &mut Engine, mut input: Input, options: &PutOptions) -> Result<Stored> {
     let first = input.next_piece(engine)?;
     if input.has_ended() {
-        let request = Request::Put { label: &options.label, hash: options.hash, now: now() };
-        let stored: Stored = engine.send(&request, first)?;
+        let stored: Stored = engine.send(&options.put_request(), first)?;
         (engine.on_progress)(Progress { done: stored.size, total: Some(stored.size) });
         return Ok(stored);
     }

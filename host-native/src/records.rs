@@ -1,7 +1,10 @@
 //! What a store reports about itself and its artifacts.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+
+use crate::EmbeddingShape;
 
 #[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -19,10 +22,15 @@ pub struct Entry {
     pub size: u64,
     pub kind: Kind,
     pub name: Option<String>,
+    pub filename: Option<String>,
     pub tags: Vec<String>,
     #[serde(rename = "type")]
     pub media_type: Option<String>,
-    pub meta: Map<String, Value>,
+    pub creator: Option<String>,
+    pub tenant: Option<String>,
+    pub links: Vec<String>,
+    pub meta: BTreeMap<String, String>,
+    pub embedding: Option<EmbeddingShape>,
     pub created: u64,
     pub modified: u64,
 }
@@ -36,7 +44,19 @@ pub struct Stats {
     pub stored: u64,
     pub blocks: u64,
     pub commits: u64,
+    pub snapshots: u64,
+    pub tenants: Vec<Tenant>,
     pub format: u32,
+}
+
+/// A tenant that has entries or a quota.
+#[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
+pub struct Tenant {
+    pub name: String,
+    pub artifacts: u64,
+    /// The sum of its entries' sizes, which is what `limit` bounds.
+    pub size: u64,
+    pub limit: Option<u64>,
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]

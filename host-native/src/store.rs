@@ -9,10 +9,12 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use crate::driver::{Location, no_store_at};
+use crate::engine::shared::SharedEngine;
 use crate::engine::{Done, Engine, Hex, Request};
 use crate::{
     Driver, Entries, Entry, Error, ErrorKind, Filter, Interrupt, Overwrite, Part, Progress,
-    PutOptions, Repair, Result, Retrieved, Source, Stats, Stored, Verification, get, put,
+    PutOptions, Repair, Result, Retrieved, Source, Stats, Stored, Verification, gc, get, owner,
+    put,
 };
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -32,6 +34,7 @@ pub enum Access {
 pub struct Store {
     engine: Engine,
     driver: Arc<dyn Driver>,
+    access: Access,
 }
 
 impl Store {
@@ -46,25 +49,23 @@ impl Store {
     }
 
     pub fn with_driver(driver: Arc<dyn Driver>, access: Access) -> Result<Self> {
-        let mut seed = [0; 24];
-        getrandom::fill(&mut seed).map_err(|cause| {
-            Error::new(ErrorKind::Io, format!("cannot get random bytes: {cause}"))
-        })?;
+        let seed: [u8; 24] = random()?;
         let mut engine = Engine::new(Arc::clone(&driver))?;
         engine.ask::<Done>(&Request::Open {
             seed: Hex(OsStr::from_bytes(&seed)),
             create: access == Access::Create,
             read_only: access == Access::Read,
+            owner: owner::this_process(),
         })?;
-        Ok(Self { engine, driver })
+        Ok(Self { engine, driver, access })
     }
 
-    /// Reports the progress of every later put, get, verify and repair.
+    /// Reports the progress of every later put, get, verify, repair and gc.
     pub fn on_progress(&mut self, report: impl FnMut(Progress) + Send + 'static) {
         self.engine.on_progress = Box::new(report);
     }
 
-    /// Lets `interrupt` stop every later put, get, verify and repair.
+    /// Lets `interrupt` stop every later put, get, verify, repair and gc.
     pub fn interrupt_on(&mut self, interrupt: Interrupt) {
         self.engine.interrupt = interrupt;
     }
@@ -126,7 +127,9 @@ impl Store {
             removed: u64,
         }
         let ids: Vec<_> = ids.iter().map(AsRef::as_ref).collect();
-        let reply: Reply = self.settled(|engine, _| engine.ask(&Request::Delete { ids: &ids }))?;
+        let delete = |engine: &mut Engine| engine.ask(&Request::Delete { ids: &ids });
+        let reply: Reply =
+            self.settled(|engine, driver| gc::with_reserve(engine, driver, delete))?;
         Ok(reply.removed)
     }
 
@@ -146,10 +149,21 @@ impl Store {
         self.settled(|engine, _| engine.ask(&Request::Repair {}))
     }
 
+    pub(crate) fn into_shared(self) -> Result<(SharedEngine, Access)> {
+        Ok((SharedEngine::new(self.engine, self.driver)?, self.access))
+    }
+
     /// Leaves no write in flight after `work`, so that a store needs no closing.
-    fn settled<T>(&mut self, work: impl FnOnce(&mut Engine, &dyn Driver) -> T) -> T {
+    pub(crate) fn settled<T>(&mut self, work: impl FnOnce(&mut Engine, &dyn Driver) -> T) -> T {
         let result = work(&mut self.engine, &*self.driver);
         self.engine.settle();
         result
     }
+}
+
+pub(crate) fn random<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes)
+        .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot get random bytes: {cause}")))?;
+    Ok(bytes)
 }

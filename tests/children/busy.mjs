@@ -21,5 +21,8 @@ await Promise.all(some.map((name, index) => store.getPath(name, at(`out/${index}
 await Promise.all(some.map((_, index) => store.putPath(at(`out/${index}`))));
 await writeFile(at("out/last"), "last");
 await store.getPath((await store.putPath(at("out"))).ref, at("again"));
+await store.delete(names.filter((_, index) => index % 80 < 40));
+const rest = names.filter((_, index) => index % 80 >= 40);
+await Promise.all([store.gc({ full: true }), ...rest.map((name) => assertHolds(store, [name]))]);
 assert.deepEqual((await store.verify()).damaged, []);
 console.log("done");

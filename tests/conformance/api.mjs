@@ -169,4 +169,50 @@ export const apiCases = {
     await fails(collect(store.list()), "CLOSED");
     equal(await namesIn(await open()), ["large", "small"]);
   },
+
+  async "gcEvery collects again and again until it is stopped"(open) {
+    const store = await open();
+    let [runs, notice] = [0, undefined];
+    const freed = new Promise((resolve) => (notice = resolve));
+    const onReport = (report) => {
+      runs++;
+      if (report.removed > 0) notice();
+    };
+    // The collector's own timer does not keep Node alive.
+    const awake = setInterval(() => {}, 1000);
+    const collector = store.gcEvery(5, {
+      onReport,
+      onError: (error) => notice(Promise.reject(error)),
+    });
+    try {
+      await store.put(noise(5 * MIB), { name: "gone" });
+      await store.delete("gone");
+      await freed;
+    } finally {
+      clearInterval(awake);
+      await collector.stop();
+    }
+    const runsWhenStopped = runs;
+    await new Promise((resolve) => setTimeout(resolve, 30));
+    equal(runs, runsWhenStopped);
+  },
+
+  async "update, search, quota and gc refuse arguments of the wrong shape"(open) {
+    const store = await open();
+    await store.put("a", { name: "a" });
+    const calls = [
+      () => store.update("a"),
+      () => store.update("a", { tags: ["replaced?"] }),
+      () => store.update("a", { addTags: "one" }),
+      () => store.update("a", { embedding: [1, 2] }),
+      () => store.put("b", { embedding: { model: "m", values: ["1"] } }),
+      () => store.search("1,2"),
+      () => store.similar("a", { limit: -1 }),
+      () => store.quota("acme"),
+      () => store.quota("acme", 1.5),
+      () => store.gc({ budget: "1GB" }),
+      async () => store.gcEvery(0),
+    ];
+    for (const call of calls) await fails(call(), "INVALID_INPUT", `${call}`);
+  },
 };

@@ -8,14 +8,18 @@ export const catalogCases = {
     const store = await open();
     const label = {
       name: "model",
+      filename: "model.onnx",
       tags: ["a", "b"],
       type: "text/plain",
+      creator: "user:alice",
+      tenant: "acme",
+      links: ["task:1"],
       meta: { k: "v=1", e: "" },
     };
     const before = Date.now();
     const { ref } = await store.put(utf8("hello"), label);
     const { created, modified, ...entry } = await store.stat("model");
-    equal(entry, { ref, size: 5, kind: "file", ...label });
+    equal(entry, { ref, size: 5, kind: "file", embedding: null, ...label });
     ok(before <= created && created <= modified && modified <= Date.now(), "the time of the put");
     equal(await collect(store.list()), [await store.stat("model")]);
   },

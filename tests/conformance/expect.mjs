@@ -18,15 +18,18 @@ export function sameBytes(actual, expected, what = "bytes") {
   }
 }
 
-export async function fails(promise, code, what = "the call") {
+/** `failure` is a code, or a code, a slash and a reason. */
+export async function fails(promise, failure, what = "the call") {
+  const [code, reason] = failure.split("/");
   const error = await promise.then(
-    () => ok(false, `${what} to fail with ${code}`),
-    (reason) => reason,
+    () => ok(false, `${what} to fail with ${failure}`),
+    (thrown) => thrown,
   );
   ok(
     error.name === "CairnError" && error.code === code,
     `${code} from ${what}, got ${error.stack}`,
   );
+  if (reason) equal(error.reason, reason, `the reason for "${error.message}"`);
 }
 
 function sortKeys(_key, value) {

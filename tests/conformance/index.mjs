@@ -4,6 +4,9 @@
 /** For every host. */
 export { contentCases } from "./content.mjs";
 export { catalogCases } from "./catalog.mjs";
+export { labelCases } from "./labels.mjs";
+export { embeddingCases } from "./embeddings.mjs";
+export { collectingCases } from "./collecting.mjs";
 /** For hosts with create-only writes. */
 export { sharingCases } from "./sharing.mjs";
 /** For hosts with the JavaScript API. */

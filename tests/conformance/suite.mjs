@@ -1,13 +1,24 @@
 import { apiCases } from "./api.mjs";
 import { catalogCases } from "./catalog.mjs";
+import { collectingCases } from "./collecting.mjs";
 import { contentCases } from "./content.mjs";
 import { driverCases } from "./driver.mjs";
+import { embeddingCases } from "./embeddings.mjs";
+import { labelCases } from "./labels.mjs";
 import { sharingCases } from "./sharing.mjs";
 
 // What `cairn-store/conformance` exports. suite.d.mts describes it.
 
 export function storeTests(open, locate) {
-  const cases = { ...contentCases, ...catalogCases, ...sharingCases, ...apiCases };
+  const cases = {
+    ...contentCases,
+    ...catalogCases,
+    ...labelCases,
+    ...embeddingCases,
+    ...collectingCases,
+    ...sharingCases,
+    ...apiCases,
+  };
   return testsOf(cases, async (id, options) => open(await locate(id), options));
 }
 

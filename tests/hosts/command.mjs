@@ -55,6 +55,40 @@ export class CommandStore {
     return this.#json(["rm", "--", ...[ids].flat()]);
   }
 
+  update(id, { meta = {}, embedding, ...fields }) {
+    const changes = Object.entries({ ...fields, embedding }).flatMap(([field, value]) => {
+      if (value === null) return `--clear=${field}`;
+      return labelFlags({ [field]: value });
+    });
+    for (const [key, value] of Object.entries(meta)) {
+      changes.push(value === null ? `--remove-meta=${key}` : `--meta=${key}=${value}`);
+    }
+    return this.#json(["update", ...changes, "--", id]);
+  }
+
+  embedding(id) {
+    return this.#json(["embedding", "--", id]);
+  }
+
+  search(vector, options) {
+    const given = vector.length === undefined ? vector : { values: vector };
+    return this.#json(["search", ...flags(options), vectorText(given)]);
+  }
+
+  similar(id, options) {
+    return this.#json(["similar", ...flags(options), "--", id]);
+  }
+
+  quota(tenant, limit) {
+    return this.#json(["quota", "--", tenant, `${limit ?? "none"}`]);
+  }
+
+  async gc({ minAge, ...options } = {}) {
+    const args = flags({ ...options, minAge: minAge && `${minAge}ms` });
+    const { kept_size: keptSize, ...report } = await this.#json(["gc", ...args]);
+    return { ...report, keptSize };
+  }
+
   stats() {
     return this.#json(["stats"]);
   }
@@ -104,17 +138,30 @@ export class CommandStore {
 }
 
 function errorOf({ code, signal, stderr }) {
-  return new CairnError(CODE_OF_EXIT[code] ?? "IO", `exit ${code ?? signal}: ${stderr}`);
+  const said = /^\{"error":.*/m.exec(stderr);
+  const { code: named = "IO", reason } = said ? JSON.parse(said[0]).error : {};
+  const message = `exit ${code ?? signal}: ${stderr}`;
+  return new CairnError(CODE_OF_EXIT[code] ?? named, message, { reason });
 }
 
 function flags(options = {}) {
-  return Object.entries(options).map(([flag, value]) => `--${flag}=${value}`);
+  return Object.entries(options).flatMap(([name, value]) => {
+    const flag = `--${name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
+    // A list such as `addTags` is the flag `--add-tag`, repeated.
+    if (Array.isArray(value)) return value.map((item) => `${flag.slice(0, -1)}=${item}`);
+    if (value === undefined) return [];
+    return value === true ? flag : `${flag}=${value}`;
+  });
 }
 
-function labelFlags({ tags = [], meta = {}, ...rest } = {}) {
+/** JSON has no NaN, so a dense vector goes as plain numbers. */
+function vectorText({ values, ...sparse }) {
+  return sparse.indices ? JSON.stringify({ values, ...sparse }) : `[${[...values]}]`;
+}
+
+function labelFlags({ meta = {}, embedding, ...rest } = {}) {
   return [
-    ...flags(rest),
-    ...tags.map((tag) => `--tag=${tag}`),
+    ...flags({ ...rest, model: embedding?.model, embedding: embedding && vectorText(embedding) }),
     ...Object.entries(meta).map(([key, value]) => `--meta=${key}=${value}`),
   ];
 }

@@ -86,7 +86,8 @@ export class PlainHost {
   async request(operation, fields, extras = {}) {
     const json = JSON.stringify({ [operation]: fields });
     const { status, reply, data } = this.exchange(json, extras.data);
-    if (status !== 0) throw new CairnError(errorCodeOf(status), reply?.message ?? `${status}`);
+    if (status !== 0)
+      throw new CairnError(errorCodeOf(status), reply?.message ?? `${status}`, reply);
     extras.onData?.(data, reply);
     return reply;
   }

@@ -4,6 +4,7 @@ mod doctor;
 mod folders;
 mod layout;
 mod open_files;
+mod reserve;
 mod temporary;
 mod tensors;
 
@@ -16,6 +17,7 @@ use std::sync::{Arc, Once};
 pub(crate) use self::doctor::examine;
 use self::folders::Folders;
 use self::open_files::OpenFiles;
+use self::reserve::Reserve;
 pub use self::tensors::TensorDirectory;
 use super::{Driver, Key, Tier, Written};
 use crate::error::FileContext;
@@ -26,6 +28,7 @@ pub struct Directory {
     folders: Folders,
     open_files: OpenFiles,
     sweep: Once,
+    reserve: Reserve,
 }
 
 impl Directory {
@@ -41,6 +44,7 @@ impl Directory {
             root,
             open_files: OpenFiles::default(),
             sweep: Once::new(),
+            reserve: Reserve::default(),
         })
     }
 
@@ -126,7 +130,10 @@ impl Driver for Directory {
             Tier::Log => self.publish(key, bytes),
             Tier::Index | Tier::Data => self.create(key, bytes),
         };
-        written.map_err(|cause| self.change_failed(&cause))
+        let written = written.map_err(|cause| self.change_failed(&cause))?;
+        // Only now is the directory surely a store, in which others accept a file of any name.
+        self.reserve.note_write(&self.root, bytes.len());
+        Ok(written)
     }
 
     fn delete(&self, key: &Key) -> Result<()> {
@@ -141,6 +148,14 @@ impl Driver for Directory {
 
     fn forget_cached(&self) {
         self.open_files.forget_all();
+    }
+
+    fn tidy(&self) {
+        temporary::sweep(&self.root.join(layout::SCRATCH));
+    }
+
+    fn give_up_reserve(&self) -> bool {
+        self.reserve.give_up(&self.root)
     }
 
     fn local_path(&self) -> Option<&Path> {

@@ -61,6 +61,14 @@ impl Driver for Zfs {
         self.directory.forget_cached();
     }
 
+    fn tidy(&self) {
+        self.directory.tidy();
+    }
+
+    fn give_up_reserve(&self) -> bool {
+        self.directory.give_up_reserve()
+    }
+
     fn local_path(&self) -> Option<&Path> {
         self.directory.local_path()
     }

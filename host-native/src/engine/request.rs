@@ -7,7 +7,8 @@ use std::time::SystemTime;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
-use crate::{Filter, Hash, Label};
+use crate::embedding::Probe;
+use crate::{Filter, Hash, Label, Update};
 
 #[derive(Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -16,10 +17,13 @@ pub enum Request<'a> {
         seed: Hex<&'a OsStr>,
         create: bool,
         read_only: bool,
+        owner: Option<&'a str>,
     },
     Put {
         label: &'a Label,
         hash: Hash,
+        only_new: bool,
+        max_artifacts: Option<u64>,
         now: u64,
     },
     Get {
@@ -46,6 +50,37 @@ pub enum Request<'a> {
     Delete {
         ids: &'a [&'a str],
     },
+    Update {
+        id: &'a str,
+        now: u64,
+        #[serde(flatten)]
+        update: &'a Update,
+    },
+    Quota {
+        tenant: &'a str,
+        limit: Option<u64>,
+    },
+    Embedding {
+        id: &'a str,
+    },
+    Search {
+        embedding: Probe<'a>,
+        limit: u32,
+    },
+    Similar {
+        id: &'a str,
+        limit: u32,
+    },
+    Gc {
+        now: u64,
+        full: bool,
+        dry_run: bool,
+        budget: Option<u64>,
+        min_age: u64,
+        abandon_after: Option<u64>,
+        dead: &'a [String],
+    },
+    Owners {},
     Stats {},
     Verify {
         id: Option<&'a str>,
@@ -54,6 +89,8 @@ pub enum Request<'a> {
     Begin {
         label: &'a Label,
         hash: Hash,
+        only_new: bool,
+        max_artifacts: Option<u64>,
         tree: bool,
         exclude: &'a [String],
     },
@@ -93,7 +130,7 @@ pub enum Request<'a> {
 impl Request<'_> {
     /// Whether this is one long request that may be dropped half-way.
     pub fn is_cancellable(&self) -> bool {
-        matches!(self, Self::Verify { .. } | Self::Repair {})
+        matches!(self, Self::Verify { .. } | Self::Repair {} | Self::Gc { .. })
     }
 }
 

@@ -11,7 +11,7 @@ use crate::engine::{Engine, Piece};
 use crate::error::FileContext;
 use crate::{Error, ErrorKind, Interrupt, Result};
 
-const PIECE_SIZE: usize = 1 << 20;
+pub const PIECE_SIZE: usize = 1 << 20;
 
 /// How long a silent stream may keep an interrupt waiting.
 const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };

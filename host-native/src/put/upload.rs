@@ -125,7 +125,5 @@ fn begin(engine: &mut Engine, options: &PutOptions, kind: Kind) -> Result<u64> {
     struct Reply {
         upload: u64,
     }
-    let PutOptions { label, hash, exclude } = options;
-    let request = Request::Begin { label, hash: *hash, tree: kind == Kind::Tree, exclude };
-    engine.ask(&request).map(|reply: Reply| reply.upload)
+    engine.ask(&options.begin_request(kind)).map(|reply: Reply| reply.upload)
 }

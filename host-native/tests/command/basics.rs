@@ -64,7 +64,8 @@ fn labels_are_shown_and_filter_a_listing() {
     let entry = sandbox.json("cairn stat m/one --json");
     let expected = json!({
         "ref": ref_of(b"one"), "size": 3, "kind": "file", "name": "m/one", "tags": ["v1"],
-        "type": "text/plain", "meta": { "a": "b=c" },
+        "type": "text/plain", "meta": { "a": "b=c" }, "links": [],
+        "filename": null, "creator": null, "tenant": null, "embedding": null,
         "created": entry["created"], "modified": entry["modified"],
     });
     assert_eq!(entry, expected);

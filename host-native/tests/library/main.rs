@@ -1,5 +1,6 @@
 //! The library, used as a program would use it.
 
+mod blob;
 mod directory;
 mod store;
 #[path = "../support/mod.rs"]

@@ -3,8 +3,10 @@
 use std::env;
 use std::path::PathBuf;
 
-use cairn::{Filter, Hash, Label, Part, PutOptions};
+use cairn::{Filter, Hash, Label, Part, PutOptions, Result};
 use clap::{Parser, Subcommand, ValueEnum};
+
+use crate::vector::EmbeddingArgs;
 
 /// A content-addressed store for large, slowly changing artifacts
 #[derive(Parser)]
@@ -61,7 +63,8 @@ Examples:
     #[command(after_help = "\
 Examples:
   cairn ls
-  cairn ls backups/ --tag nightly")]
+  cairn ls backups/ --tag nightly
+  cairn ls --creator user:alice --link task:123")]
     Ls(LsArgs),
 
     /// Show an artifact's ref, size and labels
@@ -83,6 +86,30 @@ Examples:
         /// A name removes that entry, a ref every entry that holds it
         #[arg(required = true, value_name = "ID")]
         ids: Vec<String>,
+    },
+
+    #[command(flatten)]
+    Catalog(crate::catalog::Command),
+
+    /// Free the space of what has been removed; safe beside readers and writers
+    #[command(after_help = "\
+Examples:
+  cairn gc
+  cairn gc --full --dry-run
+  cairn gc --budget 200MB --min-age 1h --every 5m")]
+    Gc(crate::gc::GcArgs),
+
+    /// Run BLOB and BLOBS statements, typed or from standard input
+    #[command(after_help = "\
+Examples:
+  cairn shell
+  cairn shell -c HELP
+  cairn shell -c \"BLOB PUT 'report.pdf' FROM 'out/report.pdf'\"
+  cairn shell < nightly.blob")]
+    Shell {
+        /// Run this instead of reading standard input
+        #[arg(short = 'c', long = "command", value_name = "STATEMENT", allow_hyphen_values = true)]
+        statement: Option<String>,
     },
 
     /// Check every stored byte against its hash
@@ -130,6 +157,10 @@ pub struct PutArgs {
     #[arg(long)]
     name: Option<String>,
 
+    /// Fail if the name is in use
+    #[arg(long)]
+    only_new: bool,
+
     /// A tag; may be repeated
     #[arg(long = "tag", value_name = "TAG")]
     tags: Vec<String>,
@@ -141,6 +172,29 @@ pub struct PutArgs {
     /// Its media type
     #[arg(long = "type", value_name = "MIME")]
     media_type: Option<String>,
+
+    /// A file name to record; unlike a name, it need not be unique
+    #[arg(long, value_name = "NAME")]
+    filename: Option<String>,
+
+    /// Who or what made it
+    #[arg(long, value_name = "WHO")]
+    creator: Option<String>,
+
+    /// Whose quota it counts against
+    #[arg(long)]
+    tenant: Option<String>,
+
+    /// An entity that it belongs to, such as task:123; may be repeated
+    #[arg(long = "link", value_name = "ENTITY")]
+    links: Vec<String>,
+
+    #[command(flatten)]
+    embedding: EmbeddingArgs,
+
+    /// Fail rather than let the store hold more entries than this
+    #[arg(long, value_name = "N")]
+    max_artifacts: Option<u64>,
 
     /// The hash that makes the ref
     #[arg(long, value_enum, default_value = "blake3")]
@@ -158,18 +212,21 @@ enum HashName {
 }
 
 impl PutArgs {
-    pub fn into_options(self) -> PutOptions {
-        let Self { name, tags, meta, media_type, hash, exclude, .. } = self;
-        let hash = match hash {
+    pub fn into_options(self) -> Result<PutOptions> {
+        let Self { name, filename, tags, media_type, creator, tenant, links, .. } = self;
+        let Self { exclude, only_new, max_artifacts, .. } = self;
+        let hash = match self.hash {
             HashName::Blake3 => Hash::Blake3,
             HashName::Sha256 => Hash::Sha256,
         };
-        let label = Label { name, tags, media_type, meta: meta.into_iter().collect() };
-        PutOptions { label, hash, exclude }
+        let (meta, embedding) = (self.meta.into_iter().collect(), self.embedding.read()?);
+        let label =
+            Label { name, filename, tags, media_type, creator, tenant, links, meta, embedding };
+        Ok(PutOptions { label, hash, exclude, only_new, max_artifacts })
     }
 }
 
-fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
+pub fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
     match text.split_once('=') {
         Some((key, value)) if !key.is_empty() => Ok((key.to_owned(), value.to_owned())),
         _ => Err("expected KEY=VALUE"),
@@ -220,10 +277,27 @@ pub struct LsArgs {
     /// Only artifacts of this media type
     #[arg(long = "type", value_name = "MIME")]
     media_type: Option<String>,
+
+    /// Only file names that start with this
+    #[arg(long, value_name = "PREFIX")]
+    filename: Option<String>,
+
+    /// Only artifacts of this creator
+    #[arg(long, value_name = "WHO")]
+    creator: Option<String>,
+
+    /// Only artifacts linked to this entity
+    #[arg(long, value_name = "ENTITY")]
+    link: Option<String>,
+
+    /// Only artifacts of this tenant
+    #[arg(long)]
+    tenant: Option<String>,
 }
 
 impl LsArgs {
     pub fn into_filter(self) -> Filter {
-        Filter { prefix: self.prefix, tag: self.tag, media_type: self.media_type }
+        let Self { prefix, filename, tag, media_type, creator, link, tenant } = self;
+        Filter { prefix, filename, tag, media_type, creator, link, tenant }
     }
 }

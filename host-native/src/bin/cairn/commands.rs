@@ -20,6 +20,9 @@ pub fn run(args: Args, console: &mut Console, signals: &Signals) -> Result<()> {
         Command::Ls(args) => run.ls(args),
         Command::Stat { id } => run.stat(&id),
         Command::Rm { ids } => run.rm(&ids),
+        Command::Catalog(command) => command.run(&mut run),
+        Command::Gc(args) => args.run(&mut run),
+        Command::Shell { statement } => crate::shell::run(statement.as_deref(), run),
         Command::Verify { id } => run.verify(id.as_deref()),
         Command::Stats => run.stats(),
         Command::Repair => run.repair(),
@@ -28,9 +31,9 @@ pub fn run(args: Args, console: &mut Console, signals: &Signals) -> Result<()> {
     }
 }
 
-struct Run<'a> {
+pub struct Run<'a> {
     location: PathBuf,
-    console: &'a mut Console,
+    pub console: &'a mut Console,
     signals: &'a Signals,
 }
 
@@ -39,7 +42,7 @@ impl Run<'_> {
         // Opened before the store, so that a mistyped path creates nothing.
         let source =
             if args.path == Path::new("-") { Source::stdin()? } else { Source::path(&args.path)? };
-        let options = args.into_options();
+        let options = args.into_options()?;
         let stored = self.at_length("Storing", Access::Create, |it| it.put(source, &options))?;
         for skipped in &stored.skipped {
             let path = skipped.path.display();
@@ -88,7 +91,7 @@ impl Run<'_> {
         self.console.result(&stats, || text::stats(&stats))
     }
 
-    fn verify(&mut self, id: Option<&str>) -> Result<()> {
+    pub fn verify(&mut self, id: Option<&str>) -> Result<()> {
         let found = self.at_length("Verifying", Access::Read, |store| store.verify(id))?;
         let printed = self.console.result(&found, || text::verification(&found));
         check_undamaged(&found.damaged, "`cairn repair` rebuilds what it can").and(printed)
@@ -100,12 +103,12 @@ impl Run<'_> {
         check_undamaged(&repair.damaged, "put what is listed again, or remove it").and(printed)
     }
 
-    fn open(&self, access: Access) -> Result<Store> {
+    pub fn open(&self, access: Access) -> Result<Store> {
         Store::open(&self.location, access)
     }
 
     /// Does long work behind a progress bar, and lets it clean up if a signal arrives.
-    fn at_length<T>(
+    pub fn at_length<T>(
         &self,
         activity: &'static str,
         access: Access,
@@ -124,7 +127,7 @@ impl Run<'_> {
     }
 }
 
-fn check_undamaged(damaged: &[Damage], advice: &str) -> Result<()> {
+pub fn check_undamaged(damaged: &[Damage], advice: &str) -> Result<()> {
     if damaged.is_empty() {
         return Ok(());
     }

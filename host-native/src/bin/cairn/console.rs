@@ -10,11 +10,16 @@ use serde_json::json;
 pub struct Console {
     json: bool,
     out: BufWriter<Stdout>,
+    has_open_line: bool,
 }
 
 impl Console {
     pub fn new(json: bool) -> Self {
-        Self { json, out: BufWriter::new(io::stdout()) }
+        Self { json, out: BufWriter::new(io::stdout()), has_open_line: false }
+    }
+
+    pub fn is_json(&self) -> bool {
+        self.json
     }
 
     pub fn shows_progress(&self) -> bool {
@@ -57,16 +62,35 @@ impl Console {
         self.out.flush().map_err(output_failed)
     }
 
+    /// Raw bytes that did not end a line have gone to standard output. They stay exact if they are
+    /// the last, and whatever follows starts a new line.
+    pub fn note_open_line(&mut self) {
+        self.has_open_line = true;
+    }
+
+    pub fn end_line(&mut self) -> Result<()> {
+        let end = if std::mem::take(&mut self.has_open_line) { "\n" } else { "" };
+        self.out.write_all(end.as_bytes()).map_err(output_failed)
+    }
+
+    /// A line on standard error that is only for people.
+    pub fn remark(&self, line: &str) {
+        if !self.json {
+            let _ = writeln!(io::stderr(), "{}", escape(line));
+        }
+    }
+
     pub fn warn(&self, message: &str) {
         self.complain(json!({ "warning": { "message": message } }), &format!("warning: {message}"));
     }
 
     pub fn error(&self, error: &Error) {
         let message = error.to_string();
-        self.complain(
-            json!({ "error": { "code": error.kind().code(), "message": message } }),
-            &message,
-        );
+        let mut fields = json!({ "code": error.kind().code(), "message": message });
+        if let Some(reason) = error.reason() {
+            fields["reason"] = json!(reason);
+        }
+        self.complain(json!({ "error": fields }), &message);
     }
 
     /// If standard error is closed, there is nobody left to tell.
@@ -75,15 +99,17 @@ impl Console {
         let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
     }
 
-    fn print_line(&mut self, line: &str) -> Result<()> {
+    pub fn print_line(&mut self, line: &str) -> Result<()> {
         self.print(format_args!("{}\n", escape(line)))
     }
 
     fn print_json(&mut self, value: &impl Serialize) -> Result<()> {
+        self.end_line()?;
         serde_json::to_writer(&mut self.out, value).map_err(output_failed)
     }
 
     fn print(&mut self, text: Arguments) -> Result<()> {
+        self.end_line()?;
         self.out.write_fmt(text).map_err(output_failed)
     }
 }
@@ -93,7 +119,7 @@ fn output_failed(cause: impl Into<io::Error>) -> Error {
 }
 
 /// Keeps a stored name from breaking a line, reordering it, or giving orders to the terminal.
-fn escape(text: &str) -> String {
+pub fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for character in text.chars() {
         let reorders = matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');

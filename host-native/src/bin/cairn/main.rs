@@ -1,14 +1,21 @@
 //! The `cairn` command.
 
 mod args;
+mod catalog;
 mod commands;
 mod console;
 mod doctor;
+mod gc;
 mod progress;
+mod shell;
 mod signals;
 mod sink;
+mod table;
 mod tensor;
 mod text;
+mod text_input;
+mod units;
+mod vector;
 
 use std::env;
 use std::process::ExitCode;

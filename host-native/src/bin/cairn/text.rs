@@ -1,6 +1,6 @@
 //! Results as lines for people.
 
-use cairn::{Damage, Entry, Kind, Repair, Stats, Verification};
+use cairn::{Damage, EmbeddingShape, Entry, Kind, Repair, Stats, Tenant, Verification};
 use indicatif::{HumanBytes, HumanCount};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -17,6 +17,9 @@ pub fn row(entry: &Entry) -> String {
         time(entry.modified, "%F %R"),
         entry.name.as_deref().unwrap_or("-"),
     );
+    if let Some(filename) = &entry.filename {
+        row += &format!("  ({filename})");
+    }
     if !entry.tags.is_empty() {
         row += &format!("  [{}]", entry.tags.join(", "));
     }
@@ -26,15 +29,20 @@ pub fn row(entry: &Entry) -> String {
 pub fn entry(entry: &Entry) -> Vec<String> {
     let mut lines = vec![field("ref", &entry.reference)];
     lines.extend(entry.name.iter().map(|name| field("name", name)));
+    lines.extend(entry.filename.iter().map(|filename| field("filename", filename)));
     lines.push(field("kind", kind(entry.kind)));
     lines.push(field("size", &exact_size(entry.size)));
     lines.extend(entry.media_type.iter().map(|media_type| field("type", media_type)));
     if !entry.tags.is_empty() {
         lines.push(field("tags", &entry.tags.join(", ")));
     }
-    for (key, value) in &entry.meta {
-        let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-        lines.push(field("meta", &format!("{key}={value}")));
+    lines.extend(entry.creator.iter().map(|creator| field("creator", creator)));
+    lines.extend(entry.tenant.iter().map(|tenant| field("tenant", tenant)));
+    lines.extend(entry.links.iter().map(|link| field("link", link)));
+    lines.extend(entry.meta.iter().map(|(key, value)| field("meta", &format!("{key}={value}"))));
+    if let Some(EmbeddingShape { model, dimensions }) = &entry.embedding {
+        let length = count((*dimensions).into(), "dimension", "dimensions");
+        lines.push(field("embedding", &format!("{model}, {length}")));
     }
     lines.push(field("created", &time(entry.created, "%F %T %Z")));
     lines.push(field("modified", &time(entry.modified, "%F %T %Z")));
@@ -42,14 +50,25 @@ pub fn entry(entry: &Entry) -> Vec<String> {
 }
 
 pub fn stats(stats: &Stats) -> Vec<String> {
-    vec![
+    let mut lines = vec![
         field("artifacts", &HumanCount(stats.artifacts).to_string()),
         field("size", &exact_size(stats.size)),
         field("stored", &exact_size(stats.stored)),
         field("blocks", &HumanCount(stats.blocks).to_string()),
         field("commits", &HumanCount(stats.commits).to_string()),
         field("format", &stats.format.to_string()),
-    ]
+    ];
+    lines.extend(stats.tenants.iter().map(|it| field("tenant", &tenant(it))));
+    lines
+}
+
+pub fn tenant(tenant: &Tenant) -> String {
+    let artifacts = count(tenant.artifacts, "artifact", "artifacts");
+    let limit = match tenant.limit {
+        Some(limit) => format!(" of {}", HumanBytes(limit)),
+        None => ", no quota".to_owned(),
+    };
+    format!("{}: {artifacts}, {}{limit}", tenant.name, HumanBytes(tenant.size))
 }
 
 pub fn removal(removed: u64) -> Vec<String> {
@@ -74,7 +93,7 @@ pub fn repair(repair: &Repair) -> Vec<String> {
     repaired.chain(repair.damaged.iter().map(damage)).collect()
 }
 
-fn damage(damage: &Damage) -> String {
+pub fn damage(damage: &Damage) -> String {
     let artifact = damage.name.as_deref().or(damage.reference.as_deref());
     let parts = [Some("damaged"), artifact, damage.path.as_deref(), Some(&damage.message)];
     parts.into_iter().flatten().collect::<Vec<_>>().join(": ")
@@ -91,7 +110,7 @@ fn kind(kind: Kind) -> &'static str {
     }
 }
 
-fn short(reference: &str) -> &str {
+pub fn short(reference: &str) -> &str {
     let digits_start = reference.find(':').map_or(0, |colon| colon + 1);
     reference.get(..digits_start + SHORT_DIGITS).unwrap_or(reference)
 }
@@ -106,7 +125,7 @@ pub fn count(number: u64, one: &str, many: &str) -> String {
 }
 
 /// In the local time zone. A time beyond the calendar is shown as its number.
-fn time(milliseconds: u64, format: &str) -> String {
+pub fn time(milliseconds: u64, format: &str) -> String {
     match i64::try_from(milliseconds).map(Timestamp::from_millisecond) {
         Ok(Ok(time)) => time.to_zoned(TimeZone::system()).strftime(format).to_string(),
         _ => milliseconds.to_string(),

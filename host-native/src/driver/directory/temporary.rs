@@ -11,14 +11,16 @@ use rustix::io::Errno;
 use tempfile::TempPath;
 
 use crate::driver::Written;
+use crate::owner;
 
 /// A live writer holds a temporary file for moments, so one this old belongs to a dead one.
 const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// Writes and syncs a file that is deleted when the result is dropped.
+/// Writes and syncs a file that is deleted when the result is dropped. Its name is `OWNER_RANDOM`.
 pub fn write(scratch: &Path, bytes: &[u8]) -> io::Result<TempPath> {
+    let prefix = format!("{}_", owner::this_process().unwrap_or_default());
     let (mut file, path): (File, _) = tempfile::Builder::new()
-        .prefix("")
+        .prefix(&prefix)
         .rand_bytes(20)
         .permissions(Permissions::from_mode(0o666)) // Less the umask, as for any other file.
         .tempfile_in(scratch)?
@@ -59,7 +61,11 @@ fn rename_unless_taken(file: &Path, destination: &Path) -> io::Result<()> {
 pub fn sweep(scratch: &Path) {
     for entry in fs::read_dir(scratch).into_iter().flatten().flatten() {
         let modified = entry.metadata().and_then(|metadata| metadata.modified());
-        if modified.is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED_AFTER)) {
+        let is_old =
+            modified.is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED_AFTER));
+        let name = entry.file_name();
+        let owner = name.to_str().and_then(|name| name.split_once('_'));
+        if is_old || owner.is_some_and(|(owner, _)| owner::has_ended(owner)) {
             let _ = fs::remove_file(entry.path());
         }
     }

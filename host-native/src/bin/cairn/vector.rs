@@ -1,0 +1,127 @@
+//! Reading a vector: JSON, plain numbers, or a NumPy array.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader};
+use std::path::{Path, PathBuf};
+
+use cairn::{Embedding, Error, ErrorKind, Result, Vector};
+use serde::Deserialize;
+
+use crate::text_input;
+
+#[derive(clap::Args)]
+pub struct EmbeddingArgs {
+    /// A vector to search it by: a file of JSON, numbers or .npy, or JSON itself
+    #[arg(long, value_name = "VECTOR")]
+    embedding: Option<PathBuf>,
+
+    /// The model that made the vector
+    #[arg(long, requires = "embedding")]
+    model: Option<String>,
+}
+
+impl EmbeddingArgs {
+    pub fn read(self) -> Result<Option<Embedding>> {
+        let Some(source) = self.embedding else { return Ok(None) };
+        let (vector, model) = read(&source)?;
+        let unnamed = || Error::invalid("an embedding needs the name of its model: give --model");
+        Ok(Some(Embedding { model: self.model.or(model).ok_or_else(unnamed)?, vector }))
+    }
+}
+
+/// A vector, and its model if the source names one.
+type Found = (Vector, Option<String>);
+
+/// `source` is a path, `-` for standard input, or JSON.
+pub fn read(source: &Path) -> Result<Found> {
+    let name = source.to_string_lossy();
+    if name == "-" {
+        return read_from(io::stdin().lock(), "standard input");
+    }
+    match File::open(source) {
+        Ok(file) => read_from(BufReader::new(file), &name),
+        Err(_) if name.trim_start().starts_with(['[', '{']) => {
+            read_from(name.as_bytes(), "the argument")
+        }
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+            let advice = "A vector is a file, or JSON such as '[0.5, 1]'";
+            Err(Error::new(ErrorKind::NotFound, format!("there is no file {name}. {advice}")))
+        }
+        Err(cause) => Err(Error::io(format_args!("read {name}"), cause)),
+    }
+}
+
+fn read_from(mut input: impl BufRead, name: &str) -> Result<Found> {
+    let found = if input.fill_buf().is_ok_and(|start| start.starts_with(b"\x93NUMPY")) {
+        from_npy(input).map_err(|cause| cause.to_string()).map(|it| (Vector::Dense(it), None))
+    } else {
+        let text = text_input::lines(input, name)?.collect::<Result<Vec<_>>>()?.join("\n");
+        if text.trim_start().starts_with('{') {
+            from_object(&text)
+        } else {
+            from_numbers(&text).map(|values| (Vector::Dense(values), None))
+        }
+    };
+    found.map_err(|fault| Error::invalid(format!("{name} is not a vector: {fault}")))
+}
+
+fn from_npy(input: impl BufRead) -> io::Result<Vec<f32>> {
+    let array = npyz::NpyFile::new(input)?;
+    if array.shape().iter().filter(|&&extent| extent != 1).count() > 1 {
+        return Err(io::Error::other(format!("its shape is {:?}", array.shape())));
+    }
+    // Value by value, so that a false length in the header reserves no memory.
+    let mut values = Vec::new();
+    match array.try_data::<f32>() {
+        Ok(mut floats) => floats.try_for_each(|value| value.map(|value| values.push(value)))?,
+        Err(array) => {
+            let unfit = |_| io::Error::other("its values are neither float32 nor float64");
+            let mut doubles = array.data::<f64>().map_err(unfit)?;
+            doubles.try_for_each(|value| value.map(|value| values.push(value as f32)))?;
+        }
+    }
+    Ok(values)
+}
+
+fn from_object(text: &str) -> Result<Found, String> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Fields {
+        model: Option<String>,
+        values: Vec<f32>,
+        indices: Option<Vec<u32>>,
+        dimensions: Option<u32>,
+    }
+    let Fields { model, values, indices, dimensions } =
+        serde_json::from_str(text).map_err(|cause| cause.to_string())?;
+    let vector = match (indices, dimensions) {
+        (Some(indices), Some(dimensions)) => Vector::Sparse { dimensions, indices, values },
+        (Some(_), None) => return Err("`indices` needs `dimensions`".to_owned()),
+        (None, Some(dimensions)) if dimensions as usize != values.len() => {
+            return Err(format!("it has {} values, but {dimensions} dimensions", values.len()));
+        }
+        (None, _) => Vector::Dense(values),
+    };
+    Ok((vector, model))
+}
+
+/// Not read as JSON, so that a NaN gets as far as the error that names it.
+fn from_numbers(text: &str) -> Result<Vec<f32>, String> {
+    let mut text = text.trim();
+    while let Some(inside) = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+        text = inside.trim();
+    }
+    // One kind of separator only, so that decimal commas and several rows are refused.
+    let words: Vec<_> = if text.contains(',') {
+        text.split(',').map(str::trim).collect()
+    } else if text.lines().count() > 1 && text.lines().any(|line| line.trim().contains([' ', '\t']))
+    {
+        return Err("it has several rows and columns".to_owned());
+    } else {
+        text.split_whitespace().collect()
+    };
+    let number = |(index, word): (usize, &str)| {
+        word.parse().map_err(|_| format!("value {} is {:?}", index + 1, format!("{word:.40}")))
+    };
+    words.into_iter().enumerate().map(number).collect()
+}

@@ -1,0 +1,102 @@
+//! Vectors that describe artifacts, and the search for the nearest.
+
+use serde::ser::SerializeMap;
+use serde::{Deserialize, Serialize, Serializer};
+
+use crate::engine::Request;
+use crate::{Entry, Result, Store};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Vector {
+    Dense(Vec<f32>),
+    /// Zero everywhere but at `indices`, which rise.
+    Sparse {
+        dimensions: u32,
+        indices: Vec<u32>,
+        values: Vec<f32>,
+    },
+}
+
+impl Serialize for Vector {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        let (Self::Dense(values) | Self::Sparse { values, .. }) = self;
+        let bytes: Vec<_> = values.iter().flat_map(|value| value.to_le_bytes()).collect();
+        map.serialize_entry("values", &hex::encode(bytes))?;
+        if let Self::Sparse { dimensions, indices, .. } = self {
+            map.serialize_entry("indices", indices)?;
+            map.serialize_entry("dimensions", dimensions)?;
+        }
+        map.end()
+    }
+}
+
+/// All vectors of one model have one length, and are compared only with each other.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Embedding {
+    pub model: String,
+    #[serde(flatten)]
+    pub vector: Vector,
+}
+
+impl Embedding {
+    pub fn dense(model: impl Into<String>, values: impl Into<Vec<f32>>) -> Self {
+        Self { model: model.into(), vector: Vector::Dense(values.into()) }
+    }
+}
+
+/// What an [`Entry`] says of its embedding.
+#[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
+pub struct EmbeddingShape {
+    pub model: String,
+    pub dimensions: u32,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+pub struct Match {
+    pub entry: Entry,
+    /// The cosine, from -1 to 1.
+    pub similarity: f32,
+}
+
+/// The vector of a search.
+#[derive(Serialize)]
+pub struct Probe<'a> {
+    pub model: Option<&'a str>,
+    #[serde(flatten)]
+    pub vector: &'a Vector,
+}
+
+#[derive(Deserialize)]
+pub struct Matches {
+    pub matches: Vec<Match>,
+}
+
+impl Store {
+    /// An entry's model and all the values of its vector.
+    pub fn embedding(&mut self, id: &str) -> Result<(String, Vec<f32>)> {
+        let (shape, bytes) =
+            self.settled(|engine, _| engine.fetch::<EmbeddingShape>(&Request::Embedding { id }))?;
+        Ok((shape.model, bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect()))
+    }
+
+    /// The entries nearest to `vector`, the nearest first. The model may be left out if only one
+    /// has vectors of this length.
+    pub fn search(
+        &mut self,
+        vector: &Vector,
+        model: Option<&str>,
+        limit: u32,
+    ) -> Result<Vec<Match>> {
+        self.matches(&Request::Search { embedding: Probe { model, vector }, limit })
+    }
+
+    /// The entries nearest to this one, without it.
+    pub fn similar(&mut self, id: &str, limit: u32) -> Result<Vec<Match>> {
+        self.matches(&Request::Similar { id, limit })
+    }
+
+    fn matches(&mut self, request: &Request) -> Result<Vec<Match>> {
+        self.settled(|engine, _| engine.ask(request)).map(|reply: Matches| reply.matches)
+    }
+}

@@ -1,0 +1,41 @@
+//! Changing labels and quotas.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use crate::engine::{Done, Request, now};
+use crate::{Embedding, Entry, Result, Store};
+
+/// A change to an entry's label. `None` leaves a field as it is, and `Some(None)` clears it.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Update {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub filename: Option<Option<String>>,
+    #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
+    pub media_type: Option<Option<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub creator: Option<Option<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tenant: Option<Option<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub embedding: Option<Option<Embedding>>,
+    /// A key whose value is `None` is removed.
+    pub meta: BTreeMap<String, Option<String>>,
+    pub add_tags: Vec<String>,
+    pub remove_tags: Vec<String>,
+    pub add_links: Vec<String>,
+    pub remove_links: Vec<String>,
+}
+
+impl Store {
+    /// Changes a label in one step, and returns the entry as it now is.
+    pub fn update(&mut self, id: &str, update: &Update) -> Result<Entry> {
+        self.settled(|engine, _| engine.ask(&Request::Update { id, now: now(), update }))
+    }
+
+    /// Limits the sum of the sizes of a tenant's entries, or with `None` lifts the limit.
+    pub fn quota(&mut self, tenant: &str, limit: Option<u64>) -> Result<()> {
+        self.settled(|engine, _| engine.ask::<Done>(&Request::Quota { tenant, limit })).map(drop)
+    }
+}
