@@ -1,26 +1,12 @@
 import { describe, test } from "node:test";
 import { MemoryDriver, open } from "cairn-store";
-import {
-  apiCases,
-  catalogCases,
-  collectingCases,
-  contentCases,
-  embeddingCases,
-  labelCases,
-  sharingCases,
-} from "./conformance/index.mjs";
+import { apiCases, sharingCases } from "./conformance/index.mjs";
+import { commandCases, everyHost } from "./hosts/cases.mjs";
 import { CommandStore } from "./hosts/command.mjs";
 import { openPlain } from "./hosts/plain.mjs";
 import { shuffledDriver } from "./hosts/shuffled.mjs";
 import { scratch } from "./support/scratch.mjs";
 
-const everyHost = {
-  ...contentCases,
-  ...catalogCases,
-  ...labelCases,
-  ...embeddingCases,
-  ...collectingCases,
-};
 const allCases = { ...everyHost, ...sharingCases, ...apiCases };
 
 const HOSTS = {
@@ -33,7 +19,7 @@ const HOSTS = {
     open: openPlain,
   },
   "the command": {
-    cases: { ...everyHost, ...sharingCases },
+    cases: commandCases,
     create: scratch,
     open: (directory) => new CommandStore(directory),
   },

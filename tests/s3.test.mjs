@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { describe, test } from "node:test";
 import { KIB, MIB, noise, utf8 } from "./conformance/data.mjs";
 import { sameBytes } from "./conformance/expect.mjs";
-import { catalogCases, contentCases, sharingCases } from "./conformance/index.mjs";
+import { commandCases } from "./hosts/cases.mjs";
 import { outputOf, start } from "./support/processes.mjs";
 import { s3Error } from "./support/proxy.mjs";
 import { BUCKET, READER, WRITER, signedHeaders } from "./support/s3-server.mjs";
@@ -16,7 +16,7 @@ const { newLocation, objectRequest, objectsAt, proxyFor, server, storeAt } = s3;
 const AS_READER = { AWS_ACCESS_KEY_ID: READER.accessKey, AWS_SECRET_ACCESS_KEY: READER.secretKey };
 
 describe("the command on S3", () => {
-  for (const [name, run] of Object.entries({ ...contentCases, ...catalogCases, ...sharingCases })) {
+  for (const [name, run] of Object.entries(commandCases)) {
     test(name, async () => {
       const location = newLocation();
       await run(async () => storeAt(location));

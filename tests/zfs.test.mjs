@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { chmod, copyFile } from "node:fs/promises";
+import { chmod, copyFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { after, describe, test } from "node:test";
 import { MIB, namesIn, noise, utf8 } from "./conformance/data.mjs";
 import { sameBytes } from "./conformance/expect.mjs";
-import { catalogCases, contentCases, sharingCases } from "./conformance/index.mjs";
+import { commandCases } from "./hosts/cases.mjs";
 import { CAIRN, CommandStore } from "./hosts/command.mjs";
 import { scratch } from "./support/scratch.mjs";
 import { POOL, startPool } from "./support/zfs-pool.mjs";
@@ -24,7 +24,7 @@ function storeAt(location, command = [CAIRN]) {
 const storeOn = (dataset, command) => storeAt(`zfs:${dataset}`, command);
 
 describe("the command on ZFS", () => {
-  for (const [name, run] of Object.entries({ ...contentCases, ...catalogCases, ...sharingCases })) {
+  for (const [name, run] of Object.entries(commandCases)) {
     test(name, async () => {
       const dataset = newDataset();
       await run(async () => storeOn(dataset));
@@ -46,6 +46,129 @@ describe("the command on ZFS", () => {
     );
     assert.equal(properties, "off\non\n128K\n");
     sameBytes(await storeAt(pool.pathOf(dataset)).get("model"), noise(MIB));
+  });
+});
+
+/** Each snapshot of a dataset by its own name, with its label and its number of holds. */
+async function snapshotsOf(dataset) {
+  const table = await zfs("list", "-Hrt", "snapshot", "-o", "name,cairn:id,userrefs", dataset);
+  const rows = table
+    .split("\n")
+    .filter(Boolean)
+    .map((row) => row.split("\t"));
+  return Object.fromEntries(rows.map(([name, id, holds]) => [name.split("@")[1], [id, +holds]]));
+}
+
+/** What `snapshotsOf` must give for Cairn's snapshots. */
+function mirrorOf(snapshots) {
+  return Object.fromEntries(snapshots.map(({ id, pinned }) => [`cairn-${id}`, [id, +pinned]]));
+}
+
+async function assertMirrored(dataset) {
+  assert.deepEqual(await snapshotsOf(dataset), mirrorOf(await storeOn(dataset).snapshot.list()));
+}
+
+describe("ZFS snapshots", () => {
+  test("each snapshot is labelled, and a pinned one resists zfs destroy", async () => {
+    const dataset = newDataset();
+    const store = storeOn(dataset);
+    const { id } = await store.snapshot.create("release", { pin: true });
+    assert.deepEqual(await snapshotsOf(dataset), { [`cairn-${id}`]: [id, 1] });
+    await assert.rejects(zfs("destroy", `${dataset}@cairn-${id}`), /dataset is busy/);
+    await store.snapshot.unpin("release");
+    assert.deepEqual(await snapshotsOf(dataset), { [`cairn-${id}`]: [id, 0] });
+
+    await store.put(utf8("1"), { name: "later" });
+    await store.snapshot.restore("release");
+    await assertMirrored(dataset);
+    await store.snapshot.retain({ last: 1 });
+    assert.equal((await store.gc()).pruned.length, 1);
+    await assertMirrored(dataset);
+    await store.snapshot.delete((await store.snapshot.list())[0].id);
+    assert.deepEqual(await snapshotsOf(dataset), {});
+  });
+
+  test("a crash between the log and ZFS is mended by the next write", async () => {
+    const [dataset, bin] = [newDataset(), await scratch()];
+    const program = (await pool.run("which", "zfs")).trim();
+    const killer = `#!/bin/sh\n[ "$1" != "$DIE_AT" ] || exec kill -9 $PPID\nexec ${program} "$@"\n`;
+    await writeFile(join(bin, "zfs"), killer, { mode: 0o755 });
+    const steps = { snapshot: "create", hold: "pin", release: "unpin", destroy: "delete" };
+    for (const [verb, call] of Object.entries(steps)) {
+      const path = `PATH=${bin}:${process.env.PATH}`;
+      const doomed = storeOn(dataset, ["env", path, `DIE_AT=${verb}`, CAIRN]);
+      await assert.rejects(doomed.snapshot[call]("release"), /SIGKILL/);
+      await assert.rejects(assertMirrored(dataset), { code: "ERR_ASSERTION" });
+      await storeOn(dataset).put(utf8(verb));
+      await assertMirrored(dataset);
+    }
+  });
+
+  test("processes that change snapshots at once leave ZFS in step", async () => {
+    const dataset = newDataset();
+    const work = async (name) => {
+      const { snapshot } = storeOn(dataset);
+      await snapshot.create(`${name}/kept`, { pin: true });
+      await snapshot.create(`${name}/gone`);
+      await snapshot.delete(`${name}/gone`);
+    };
+    await Promise.all(["a", "b", "c"].map(work));
+    await assertMirrored(dataset);
+  });
+
+  test("snapshots and holds that are not this store's are never touched", async () => {
+    const dataset = newDataset();
+    const store = storeOn(dataset);
+    const [held, former] = [await store.snapshot.create("a"), await store.snapshot.create("b")];
+    const lookalike = `cairn-${"0".repeat(64)}`;
+    for (const name of ["mine", lookalike]) await zfs("snapshot", `${dataset}@${name}`);
+    await zfs("hold", "backup", `${dataset}@cairn-${held.id}`);
+    const before = await snapshotsOf(dataset);
+    await store.snapshot.pin("a");
+    assert.equal((await snapshotsOf(dataset))[`cairn-${held.id}`][1], 2);
+    await store.snapshot.unpin("a");
+    await store.snapshot.delete("a");
+    assert.deepEqual(await snapshotsOf(dataset), before);
+    await zfs("release", "backup", `${dataset}@cairn-${held.id}`);
+    await store.put(utf8("now it can go"));
+
+    // Once the files are gone, the old snapshots are the only way back to them.
+    await pool.run("find", pool.pathOf(dataset), "-mindepth", "1", "-delete");
+    await store.put(utf8("a new store"));
+    const left = Object.keys(await snapshotsOf(dataset));
+    assert.deepEqual(left.toSorted(), [lookalike, `cairn-${former.id}`, "mine"]);
+  });
+
+  test("a pinned snapshot outlasts the loss of the commit that made it", async () => {
+    const dataset = newDataset();
+    const snapshot = await storeOn(dataset).snapshot.create("release", { pin: true });
+    await pool.run("find", join(pool.pathOf(dataset), "commits"), "-type", "f", "-delete");
+    await storeOn(dataset).put(utf8("1"));
+    assert.deepEqual(await storeOn(dataset).snapshot.list(), []);
+    assert.deepEqual(await snapshotsOf(dataset), mirrorOf([snapshot]));
+  });
+
+  test("a clone, a received copy and a rollback are each a valid store", async () => {
+    const [dataset, clone, copy] = [newDataset(), newDataset(), newDataset()];
+    const store = storeOn(dataset);
+    await store.put(noise(MIB), { name: "model" });
+    const taken = `${dataset}@cairn-${(await store.snapshot.create("first")).id}`;
+    await store.put(noise(MIB, 1), { name: "model" });
+    await store.snapshot.create("second");
+    await store.gc({ full: true });
+
+    await zfs("clone", taken, clone);
+    await pool.run("sh", "-c", 'zfs send -p "$0" | zfs receive "$1"', taken, copy);
+    await zfs("rollback", "-r", taken);
+    for (const name of [clone, copy, dataset]) {
+      const opened = storeOn(name);
+      sameBytes(await opened.get("model"), noise(MIB), name);
+      await opened.put(noise(MIB, 2), { name: "model" });
+      await opened.snapshot.create("second");
+      sameBytes(await opened.get("model", { at: "first" }), noise(MIB), name);
+      assert.deepEqual((await opened.verify()).damaged, []);
+      await assertMirrored(name);
+    }
   });
 });
 

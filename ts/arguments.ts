@@ -174,12 +174,13 @@ export function checkGc(options: GcOptions): GcFields {
   };
 }
 
-export function checkSelection(id: string, { path, offset, length }: GetOptions): Selection {
+export function checkSelection(id: string, { path, offset, length, at }: GetOptions): Selection {
   return {
     id: checkText(id, "id"),
     path: optional(checkPath, path, "path"),
     offset: optional(checkCount, offset, "offset"),
     length: optional(checkCount, length, "length"),
+    at: optional(checkText, at, "at"),
   };
 }
 
@@ -192,6 +193,7 @@ export function checkFilter(options: ListOptions): Filter {
     creator: optional(checkText, options.creator, "creator"),
     link: optional(checkText, options.link, "link"),
     tenant: optional(checkText, options.tenant, "tenant"),
+    at: optional(checkText, options.at, "at"),
   };
 }
 
@@ -210,7 +212,7 @@ function checkEmbedding(value: unknown, what: string): EmbeddingFields {
   return embedding;
 }
 
-function checkObject(value: unknown, what: string): object {
+export function checkObject(value: unknown, what: string): object {
   if (typeof value !== "object" || value === null || Symbol.iterator in value) {
     throw invalidInput(`${what} must be a plain object`);
   }

@@ -1,5 +1,6 @@
 // The requests and replies of docs/abi.md, and the interface that carries them.
 
+import type { Change, Restored, Retention, Snapshot } from "./snapshot-types.js";
 import type {
   ChunkEntry,
   EmbeddingShape,
@@ -56,6 +57,7 @@ export interface Selection {
   offset?: number;
   length?: number;
   trees?: boolean;
+  at?: string;
 }
 
 export interface Filter {
@@ -66,6 +68,7 @@ export interface Filter {
   creator?: string;
   link?: string;
   tenant?: string;
+  at?: string;
 }
 
 export type TreeItem =
@@ -100,7 +103,7 @@ interface Operations {
   ];
   put: [Labelled & { now: number }, PutResult];
   get: [Selection, Opened];
-  stat: [{ id: string }, Entry];
+  stat: [{ id: string; at?: string }, Entry];
   chunks: [
     { id: string; offset: number },
     { ref: string; chunks: Omit<ChunkEntry, "offset">[]; next: number | null },
@@ -120,6 +123,18 @@ interface Operations {
   stats: [Nothing, Stats];
   verify: [{ id?: string }, VerifyReport];
   repair: [Nothing, RepairReport];
+
+  snapshot_create: [{ name: string; pinned: boolean; now: number }, Snapshot];
+  snapshot_list: [Nothing, { snapshots: Snapshot[]; retention: Retention | null }];
+  snapshot_pin: [{ snapshot: string; pinned: boolean }, Snapshot];
+  snapshot_delete: [{ snapshot: string }, Snapshot];
+  snapshot_restore: [{ snapshot: string; now: number }, Restored];
+  snapshot_diff: [
+    { from: string; to?: string; after?: string },
+    { changes: Change<string>[]; next: string | null },
+  ];
+  snapshot_retain: [{ retention: Retention | null }, Nothing];
+  snapshot_prune: [{ dry_run: boolean }, { pruned: Snapshot[] }];
 
   begin: [Labelled & { tree?: boolean; exclude?: string[]; expect?: string }, { upload: number }];
   write: [{ upload: number }, Nothing];

@@ -3,6 +3,7 @@ import {
   checkFilter,
   checkGc,
   checkLabel,
+  checkObject,
   checkOptions,
   checkSearch,
   checkSelection,
@@ -21,8 +22,10 @@ import { CairnError } from "./errors.js";
 import { fetchThrough } from "./fetch/index.js";
 import type { Engine, Fields, Page, Reply } from "./protocol.js";
 import { unlessAborted, withEither } from "./signals.js";
+import { Snapshots } from "./snapshots.js";
 import { chunksOf, smallDataOf } from "./sources.js";
 import type {
+  AtOptions,
   BackgroundGc,
   BackgroundGcOptions,
   ChunkEntry,
@@ -50,6 +53,7 @@ import { putChunks, putWhole } from "./upload.js";
 
 /** An open store. An `id` is a ref, a unique prefix of one, or a name. */
 export class Store {
+  readonly snapshot: Snapshots = new Snapshots((work) => this.call(work));
   readonly #engine: Engine;
   readonly #closing = new AbortController();
   #closed: Promise<void> | undefined;
@@ -121,9 +125,9 @@ export class Store {
     }
   }
 
-  async has(id: string): Promise<boolean> {
+  async has(id: string, options?: AtOptions): Promise<boolean> {
     try {
-      await this.stat(id);
+      await this.stat(id, options);
       return true;
     } catch (error) {
       if (error instanceof CairnError && error.code === "NOT_FOUND") return false;
@@ -131,8 +135,12 @@ export class Store {
     }
   }
 
-  stat(id: string): Promise<Entry> {
-    return this.call((engine) => engine.request("stat", { id: checkText(id, "id") }));
+  stat(id: string, options?: AtOptions): Promise<Entry> {
+    return this.call((engine) => {
+      optional(checkObject, options, "options");
+      const at = optional(checkText, options?.at, "at");
+      return engine.request("stat", { id: checkText(id, "id"), at });
+    });
   }
 
   /** Gives the entries that pass every filter, a page at a time. */

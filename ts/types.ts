@@ -1,5 +1,7 @@
 // What callers pass in and get back.
 
+import type { Snapshot } from "./snapshot-types.js";
+
 export type Hash = "blake3" | "sha256";
 
 /** A piece of a streamed source. Text is stored as UTF-8. */
@@ -122,7 +124,12 @@ export interface PutResult {
   stored: number;
 }
 
-export interface GetOptions extends LongCallOptions {
+export interface AtOptions {
+  /** A snapshot to look in: its name, or 4 or more digits that start its id. */
+  at?: string;
+}
+
+export interface GetOptions extends AtOptions, LongCallOptions {
   /** A path inside a tree, joined by `/`. */
   path?: string | Uint8Array;
   offset?: number;
@@ -148,7 +155,7 @@ export interface ChunkEntry {
   size: number;
 }
 
-export interface ListOptions {
+export interface ListOptions extends AtOptions {
   prefix?: string;
   /** The start of the file name. */
   filename?: string;
@@ -200,7 +207,7 @@ export interface GcReport {
   /** The length of the kept chunks before compression. */
   keptSize: number;
   /** The snapshots that no retention rule keeps. */
-  pruned: unknown[];
+  pruned: Snapshot[];
   /** Whether the budget was enough. */
   done: boolean;
 }

@@ -118,6 +118,6 @@ impl BlobStore {
     }
 
     async fn entry(&self, id: &str) -> Result<Entry> {
-        Ok(self.engine.ask(&Request::Stat { id: &parse_id(id)? }).await?)
+        Ok(self.engine.ask(&Request::Stat { id: &parse_id(id)?, at: None }).await?)
     }
 }

@@ -49,6 +49,11 @@ pub trait Driver: Send + Sync {
         false
     }
 
+    /// As `forget_cached`, and also drops copies that outlive the process. Called before a check.
+    fn forget_copies(&self) {
+        self.forget_cached();
+    }
+
     /// The local directory that holds the blocks, which a put leaves out and a get never replaces.
     fn local_path(&self) -> Option<&Path> {
         None

@@ -61,8 +61,9 @@ struct Reply {
 
 impl Engine {
     pub fn new(driver: Arc<dyn Driver>) -> Result<Self> {
+        let policy = abi::policy(driver.is_remote());
         let mut instance = Instance::new(Host::new(driver), imports::define)?;
-        let code = instance.init(abi::POLICY.as_bytes())?;
+        let code = instance.init(policy.as_bytes())?;
         instance.check(code)?;
         Ok(Self {
             instance,

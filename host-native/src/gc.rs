@@ -5,10 +5,9 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
 use crate::engine::{Engine, Request, now};
-use crate::{Driver, Error, ErrorKind, Result, Store, owner};
+use crate::{Driver, Error, ErrorKind, Result, Snapshot, Store, owner};
 
 #[derive(Clone, Debug, Default)]
 pub struct GcOptions {
@@ -48,7 +47,7 @@ pub struct Collection {
     /// The length of the kept objects before compression.
     pub kept_size: u64,
     /// The snapshots that no retention rule keeps.
-    pub pruned: Vec<Value>,
+    pub pruned: Vec<Snapshot>,
     /// Whether the budget was enough.
     pub done: bool,
 }
@@ -56,7 +55,7 @@ pub struct Collection {
 impl Store {
     /// Frees the space of what nothing uses. It is safe beside any readers, writers and collectors.
     pub fn gc(&mut self, options: &GcOptions) -> Result<Collection> {
-        self.settled(|engine, driver| {
+        let collection = self.settled(|engine, driver| {
             // A file that is held open keeps its space.
             driver.forget_cached();
             if options.dry_run {
@@ -64,7 +63,11 @@ impl Store {
             }
             driver.tidy();
             with_reserve(engine, driver, |engine| collect(engine, options))
-        })
+        })?;
+        if !options.dry_run && !collection.pruned.is_empty() {
+            self.mirror_snapshots()?;
+        }
+        Ok(collection)
     }
 
     /// Collects on a thread of its own: now, and again `interval` after each run. A run that fails

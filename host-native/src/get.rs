@@ -28,13 +28,15 @@ pub struct Part {
     pub offset: Option<u64>,
     /// A range that runs past the end is cut short.
     pub length: Option<u64>,
+    /// A snapshot to read from.
+    pub at: Option<String>,
 }
 
 impl Part {
-    pub const WHOLE: Self = Self { path: None, offset: None, length: None };
+    pub const WHOLE: Self = Self { path: None, offset: None, length: None, at: None };
 
     pub fn range(offset: u64, length: u64) -> Self {
-        Self { path: None, offset: Some(offset), length: Some(length) }
+        Self { offset: Some(offset), length: Some(length), ..Self::WHOLE }
     }
 }
 

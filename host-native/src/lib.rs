@@ -44,6 +44,6 @@ pub use interrupt::Interrupt;
 pub use list::{Entries, Filter};
 pub use put::{Hash, Label, PutOptions, Skipped, Source, Stored};
 pub use records::{Damage, Entry, Kind, Progress, Repair, Stats, Tenant, Verification};
-pub use snapshots::Snapshot;
+pub use snapshots::{Change, ChangeKind, Content, RawPath, Restored, Retention, Snapshot};
 pub use store::{Access, Store};
 pub use update::Update;

@@ -19,6 +19,8 @@ pub struct Filter {
     pub creator: Option<String>,
     pub link: Option<String>,
     pub tenant: Option<String>,
+    /// A snapshot to list.
+    pub at: Option<String>,
 }
 
 /// The iterator of [`Store::list`](crate::Store::list). It ends after an error.

@@ -32,8 +32,8 @@ pub enum Access {
 /// Any number of `Store`s, in any threads and processes, may share one location. An `id` is a ref,
 /// a unique prefix of one, or a name.
 pub struct Store {
-    engine: Engine,
-    driver: Arc<dyn Driver>,
+    pub(crate) engine: Engine,
+    pub(crate) driver: Arc<dyn Driver>,
     access: Access,
 }
 
@@ -57,7 +57,13 @@ impl Store {
             read_only: access == Access::Read,
             owner: owner::this_process(),
         })?;
-        Ok(Self { engine, driver, access })
+        let mut store = Self { engine, driver, access };
+        if access != Access::Read {
+            // This mends a crash. A failure must not bar a put or a repair, and is met again by the
+            // next change to a snapshot.
+            let _ = store.mirror_snapshots();
+        }
+        Ok(store)
     }
 
     /// Reports the progress of every later put, get, verify, repair and gc.
@@ -111,7 +117,7 @@ impl Store {
     }
 
     pub fn stat(&mut self, id: &str) -> Result<Entry> {
-        self.engine.ask(&Request::Stat { id })
+        self.engine.ask(&Request::Stat { id, at: None })
     }
 
     /// The entries that pass `filter`, fetched a page at a time.
@@ -139,13 +145,13 @@ impl Store {
 
     /// Checks one artifact, or the whole store. Damage is listed in the result, and is no error.
     pub fn verify(&mut self, id: Option<&str>) -> Result<Verification> {
-        self.driver.forget_cached();
+        self.driver.forget_copies();
         self.settled(|engine, _| engine.ask(&Request::Verify { id }))
     }
 
     /// Rebuilds what can be rebuilt, and lists what is still damaged.
     pub fn repair(&mut self) -> Result<Repair> {
-        self.driver.forget_cached();
+        self.driver.forget_copies();
         self.settled(|engine, _| engine.ask(&Request::Repair {}))
     }
 

@@ -7,6 +7,7 @@ export { catalogCases } from "./catalog.mjs";
 export { labelCases } from "./labels.mjs";
 export { embeddingCases } from "./embeddings.mjs";
 export { collectingCases } from "./collecting.mjs";
+export { snapshotCases } from "./snapshots.mjs";
 /** For hosts with create-only writes. */
 export { sharingCases } from "./sharing.mjs";
 /** For hosts with the JavaScript API. */

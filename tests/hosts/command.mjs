@@ -1,6 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { CairnError } from "cairn-store";
 import { start } from "../support/processes.mjs";
+import { commandSnapshots } from "./command-snapshots.mjs";
 
 export const CAIRN = fileURLToPath(new URL("../../target/release/cairn", import.meta.url));
 
@@ -10,6 +11,7 @@ const CODE_OF_EXIT = { 2: "INVALID_INPUT", 3: "NOT_FOUND", 4: "CORRUPT" };
 export class CommandStore {
   #location;
   #launch;
+  snapshot = commandSnapshots((args) => this.#json(args));
 
   constructor(location, launch = (args, input) => start(CAIRN, args, input)) {
     this.#location = location;
@@ -37,14 +39,14 @@ export class CommandStore {
     return this.#output(["get", "-o", target, "--", id]);
   }
 
-  async has(id) {
-    const outcome = await this.start(["stat", "--", id]).finished;
+  async has(id, options) {
+    const outcome = await this.start(["stat", ...flags(options), "--", id]).finished;
     if (outcome.code !== 0 && outcome.code !== 3) throw errorOf(outcome);
     return outcome.code === 0;
   }
 
-  stat(id) {
-    return this.#json(["stat", "--", id]);
+  stat(id, options) {
+    return this.#json(["stat", ...flags(options), "--", id]);
   }
 
   async *list({ prefix, ...filter } = {}) {

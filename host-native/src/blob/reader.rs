@@ -197,7 +197,7 @@ async fn fetch(engine: &SharedEngine, id: &str, offset: u64, pieces: &Sender<Pie
         reader: Option<u64>,
     }
     let offset = Some(offset);
-    let mut request = Request::Get { id, path: None, offset, length: None, trees: false };
+    let mut request = Request::Get { id, path: None, offset, length: None, trees: false, at: None };
     loop {
         let (Reply { reader }, data) = engine.exchange(&request, &[]).await?;
         let is_wanted = pieces.send(Ok(Some(data))).await.is_ok();

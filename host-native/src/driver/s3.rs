@@ -80,6 +80,11 @@ impl Driver for S3 {
         self.windows.forget_all();
     }
 
+    fn forget_copies(&self) {
+        self.windows.forget_all();
+        self.windows.disk.iter().for_each(DiskCache::clear);
+    }
+
     fn is_remote(&self) -> bool {
         true
     }

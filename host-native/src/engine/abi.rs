@@ -3,8 +3,11 @@
 use crate::ErrorKind;
 use crate::driver::Tier;
 
-pub const POLICY: &str =
-    r#"{"abi":1,"capabilities":{"ranged_reads":true,"create_only":true,"pending":true}}"#;
+/// A put does not read back the chunks that it shares if that would download them.
+pub fn policy(is_remote: bool) -> String {
+    let capabilities = r#"{"ranged_reads":true,"create_only":true,"pending":true}"#;
+    format!(r#"{{"abi":1,"trust_index":{is_remote},"capabilities":{capabilities}}}"#)
+}
 
 pub const OK: i32 = 0;
 pub const NOT_FOUND: i32 = -2;

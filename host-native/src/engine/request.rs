@@ -8,10 +8,10 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
 use crate::embedding::Probe;
-use crate::{Filter, Hash, Label, Update};
+use crate::{Filter, Hash, Label, Retention, Update};
 
 #[derive(Serialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 pub enum Request<'a> {
     Open {
         seed: Hex<&'a OsStr>,
@@ -32,6 +32,7 @@ pub enum Request<'a> {
         offset: Option<u64>,
         length: Option<u64>,
         trees: bool,
+        at: Option<&'a str>,
     },
     Next {
         reader: u64,
@@ -41,6 +42,7 @@ pub enum Request<'a> {
     },
     Stat {
         id: &'a str,
+        at: Option<&'a str>,
     },
     List {
         #[serde(flatten)]
@@ -81,6 +83,34 @@ pub enum Request<'a> {
         dead: &'a [String],
     },
     Owners {},
+    SnapshotCreate {
+        name: &'a str,
+        pinned: bool,
+        now: u64,
+    },
+    SnapshotList {},
+    SnapshotPin {
+        snapshot: &'a str,
+        pinned: bool,
+    },
+    SnapshotDelete {
+        snapshot: &'a str,
+    },
+    SnapshotRestore {
+        snapshot: &'a str,
+        now: u64,
+    },
+    SnapshotDiff {
+        from: &'a str,
+        to: Option<&'a str>,
+        after: &'a Value,
+    },
+    SnapshotRetain {
+        retention: Option<Retention>,
+    },
+    SnapshotPrune {
+        dry_run: bool,
+    },
     Stats {},
     Verify {
         id: Option<&'a str>,

@@ -53,7 +53,8 @@ impl<'a> Download<'a> {
             reader: Option<u64>,
         }
         let path = part.path.as_ref().map(|path| Hex(path.as_os_str()));
-        let request = Request::Get { id, path, offset: part.offset, length: part.length, trees };
+        let (offset, length, at) = (part.offset, part.length, part.at.as_deref());
+        let request = Request::Get { id, path, offset, length, trees, at };
         let (Reply { retrieved, reader }, first_data) = engine.fetch(&request)?;
         Ok(Self { engine, retrieved, first_data, reader, done: 0 })
     }

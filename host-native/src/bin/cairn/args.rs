@@ -75,6 +75,10 @@ Examples:
     Stat {
         /// A name, a ref, or the start of a ref
         id: String,
+
+        /// Show it as of this snapshot
+        #[arg(long, value_name = "SNAPSHOT")]
+        at: Option<String>,
     },
 
     /// Remove artifacts: all those given, or none
@@ -111,6 +115,10 @@ Examples:
         #[arg(short = 'c', long = "command", value_name = "STATEMENT", allow_hyphen_values = true)]
         statement: Option<String>,
     },
+
+    /// Record the store's entries as they are, compare them later, and bring them back
+    #[command(subcommand)]
+    Snapshot(crate::snapshot::Command),
 
     /// Check every stored byte against its hash
     #[command(after_help = "\
@@ -254,6 +262,10 @@ pub struct GetArgs {
     #[arg(long, value_name = "N")]
     length: Option<u64>,
 
+    /// Get it as of this snapshot
+    #[arg(long, value_name = "SNAPSHOT")]
+    at: Option<String>,
+
     /// Replace the file, link or whole directory at PATH
     #[arg(long)]
     pub force: bool,
@@ -261,7 +273,12 @@ pub struct GetArgs {
 
 impl GetArgs {
     pub fn part(&self) -> Part {
-        Part { path: self.path.clone(), offset: self.offset, length: self.length }
+        Part {
+            path: self.path.clone(),
+            offset: self.offset,
+            length: self.length,
+            at: self.at.clone(),
+        }
     }
 }
 
@@ -293,11 +310,15 @@ pub struct LsArgs {
     /// Only artifacts of this tenant
     #[arg(long)]
     tenant: Option<String>,
+
+    /// List them as of this snapshot
+    #[arg(long, value_name = "SNAPSHOT")]
+    at: Option<String>,
 }
 
 impl LsArgs {
     pub fn into_filter(self) -> Filter {
-        let Self { prefix, filename, tag, media_type, creator, link, tenant } = self;
-        Filter { prefix, filename, tag, media_type, creator, link, tenant }
+        let Self { prefix, filename, tag, media_type, creator, link, tenant, at } = self;
+        Filter { prefix, filename, tag, media_type, creator, link, tenant, at }
     }
 }

@@ -18,9 +18,10 @@ pub fn run(args: Args, console: &mut Console, signals: &Signals) -> Result<()> {
         Command::Put(args) => run.put(args),
         Command::Get(args) => run.get(&args),
         Command::Ls(args) => run.ls(args),
-        Command::Stat { id } => run.stat(&id),
+        Command::Stat { id, at } => run.stat(&id, at.as_deref()),
         Command::Rm { ids } => run.rm(&ids),
         Command::Catalog(command) => command.run(&mut run),
+        Command::Snapshot(command) => command.run(&mut run),
         Command::Gc(args) => args.run(&mut run),
         Command::Shell { statement } => crate::shell::run(statement.as_deref(), run),
         Command::Verify { id } => run.verify(id.as_deref()),
@@ -76,8 +77,12 @@ impl Run<'_> {
         self.console.results(store.list(args.into_filter()), text::row)
     }
 
-    fn stat(&mut self, id: &str) -> Result<()> {
-        let entry = self.open(Access::Read)?.stat(id)?;
+    fn stat(&mut self, id: &str, at: Option<&str>) -> Result<()> {
+        let mut store = self.open(Access::Read)?;
+        let entry = match at {
+            Some(snapshot) => store.stat_at(id, snapshot)?,
+            None => store.stat(id)?,
+        };
         self.console.result(&entry, || text::entry(&entry))
     }
 

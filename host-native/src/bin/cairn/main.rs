@@ -10,6 +10,7 @@ mod progress;
 mod shell;
 mod signals;
 mod sink;
+mod snapshot;
 mod table;
 mod tensor;
 mod text;

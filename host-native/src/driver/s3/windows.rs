@@ -28,7 +28,7 @@ const BLOCKS_AHEAD: u64 = 4;
 
 pub struct Windows {
     bucket: Arc<Bucket>,
-    disk: Option<DiskCache>,
+    pub disk: Option<DiskCache>,
     /// The most recently used comes first.
     recent: Mutex<VecDeque<Arc<Window>>>,
 }
@@ -84,7 +84,6 @@ impl Windows {
 
     pub fn forget_all(&self) {
         self.recent().clear();
-        self.disk.iter().for_each(DiskCache::clear);
     }
 
     fn is_worth_fetching(&self, window: &Window) -> bool {

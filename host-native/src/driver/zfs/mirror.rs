@@ -18,7 +18,7 @@ struct Taken {
     /// Whether its labels show that this store made it. If not, it is never touched.
     is_ours: bool,
     has_holds: bool,
-    /// ZFS destroys it when the last hold or clone goes.
+    /// ZFS destroys it when its last clone goes.
     is_doomed: bool,
 }
 
@@ -46,9 +46,10 @@ pub fn reconcile(dataset: &Dataset, store: &str, snapshots: &[Snapshot]) -> Resu
     // Not every ZFS can list holds, so whose they are is learnt by trying.
     let held = ours(&|id, _| pinned.contains(id));
     outcome = outcome.and(change_holds(dataset, "hold", &held, "tag already exists"));
-    let released = ours(&|id, taken| taken.has_holds && !pinned.contains(id));
+    let released = ours(&|id, taken| taken.has_holds && kept.contains(id) && !pinned.contains(id));
     outcome = outcome.and(change_holds(dataset, "release", &released, "no such tag"));
-    for name in ours(&|id, taken| !taken.is_doomed && !kept.contains(id)) {
+    // A pinned snapshot cannot be deleted. If the log has lost one, this may be its last copy.
+    for name in ours(&|id, taken| !kept.contains(id) && !taken.has_holds && !taken.is_doomed) {
         outcome = outcome.and(dataset.run(&["destroy", "-d", &name]).map(drop));
     }
     outcome
