@@ -5,6 +5,7 @@ import * as report from "./support/report.mjs";
 
 const ARTIFACTS = 1_000_000;
 const IN_FLIGHT = 512;
+const CHANGES = 10;
 const LOOKUPS = 5 * measure.ROUNDS;
 
 export function stat() {
@@ -21,6 +22,13 @@ export function stat() {
     report.note("disk used", [], await measure.diskUsage(directory), report.megabytes);
     report.limit("cairn stat REF", [], byRef, report.milliseconds, 0.03);
     report.limit("cairn stat NAME", [], byName, report.milliseconds, 0.03);
+
+    const { first, creating, diffing } = await timeSnapshots(directory);
+    report.note("the first snapshot", [], first, report.milliseconds);
+    for (const [what, times] of Object.entries({ snapshot: creating, diff: diffing })) {
+      report.limit(`${what} of 10 changes`, [], measure.median(times), report.milliseconds, 0.1);
+      report.note(`${what}, at worst`, [], Math.max(...times), report.milliseconds);
+    }
   });
 }
 
@@ -40,4 +48,28 @@ function timeStat(directory, id, ref) {
   const { seconds, result } = measure.timeCommand(directory, ["stat", id]);
   assert.equal(result.ref, ref);
   return seconds;
+}
+
+/** Each round changes a few entries, takes a snapshot and compares it with the one before. */
+async function timeSnapshots(directory) {
+  const [creating, diffing] = [[], []];
+  const first = measure.timeCommand(directory, ["snapshot", "create", "round 0"]).seconds;
+  for (let round = 1; round <= LOOKUPS; round++) {
+    const store = await open(directory);
+    for (let change = 0; change < CHANGES; change++) {
+      const name = `artifact/${Math.floor((ARTIFACTS / CHANGES) * change) + round}`;
+      await store.put(`round ${round} of ${name}`, { name });
+    }
+    await store.close();
+    creating.push(measure.timeCommand(directory, ["snapshot", "create", `round ${round}`]).seconds);
+    const diff = measure.timeCommand(directory, [
+      "snapshot",
+      "diff",
+      `round ${round - 1}`,
+      `round ${round}`,
+    ]);
+    assert.equal(diff.result.length, CHANGES);
+    diffing.push(diff.seconds);
+  }
+  return { first, creating, diffing };
 }
