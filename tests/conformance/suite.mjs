@@ -6,6 +6,7 @@ import { driverCases } from "./driver.mjs";
 import { embeddingCases } from "./embeddings.mjs";
 import { labelCases } from "./labels.mjs";
 import { sharingCases } from "./sharing.mjs";
+import { snapshotCases } from "./snapshots.mjs";
 
 // What `cairn-store/conformance` exports. suite.d.mts describes it.
 
@@ -16,6 +17,7 @@ export function storeTests(open, locate) {
     ...labelCases,
     ...embeddingCases,
     ...collectingCases,
+    ...snapshotCases,
     ...sharingCases,
     ...apiCases,
   };
