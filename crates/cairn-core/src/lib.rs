@@ -40,6 +40,7 @@ pub mod table;
 
 pub use cas::tree::Child;
 pub use cas::{Artifact, Item, Kind, Reader, Walker};
+pub use catalog::{Domain, Horizons, Memo, Pin, RECEIPT_TYPE, Role};
 pub use catalog::{
     Embedded, Embedding, Entry, Label, Page, Query, Retention, Similar, Snapshot, Tenant, Terms,
     Update, Vector,
@@ -51,9 +52,10 @@ pub use io::{BlockIo, Folder, IoFuture, Key, Written};
 pub use keyed::{Keyed, Secret};
 pub use log::FORMAT_VERSION;
 pub use memory::MemoryIo;
-pub use refs::{Digest, HashId, Ref};
+pub use refs::{Digest, HashId, Hasher, Ref};
 pub use store::{
     Access, Change, Changes, Damage, Evicted, Found, Repaired, Restored, Stats, Store, Stored,
     Upload, Verified,
 };
+pub use store::{Event, Feed, Findings, Publication, Scope, Workspace, Writer};
 pub use task::{Progress, yield_now};

@@ -33,7 +33,7 @@ impl HashId {
         }
     }
 
-    pub(crate) fn hasher(self) -> Hasher {
+    pub fn hasher(self) -> Hasher {
         match self {
             Self::Blake3 => Hasher::Blake3(Box::default()),
             Self::Sha256 => Hasher::Sha256(Box::default()),
@@ -60,7 +60,7 @@ impl FromStr for HashId {
     }
 }
 
-pub(crate) enum Hasher {
+pub enum Hasher {
     Blake3(Box<::blake3::Hasher>),
     Sha256(Box<sha2::Sha256>),
 }

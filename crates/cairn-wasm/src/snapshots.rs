@@ -20,7 +20,7 @@ fn fields(snapshot: &Snapshot) -> Value {
         "name": snapshot.name,
         "id": hex::encode(snapshot.id),
         "created": snapshot.created,
-        "pinned": snapshot.is_pinned,
+        "pinned": snapshot.is_pinned || snapshot.is_held,
         "artifacts": snapshot.artifacts,
         "size": snapshot.size,
     })

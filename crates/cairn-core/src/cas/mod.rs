@@ -22,6 +22,7 @@ pub(crate) use trace::{Tracer, Visitor};
 pub use walker::{Item, Walker};
 pub(crate) use writer::ArtifactWriter;
 
+use crate::asl::ObjectKey;
 use crate::asl::chunker::MAX_CHUNK;
 use crate::{HashId, Ref};
 
@@ -59,6 +60,14 @@ pub struct Artifact {
 impl Artifact {
     pub fn file(reference: Ref, len: u64) -> Self {
         Self { reference, kind: Kind::File, len, size: len }
+    }
+
+    /// The object that leads to all its others.
+    pub(crate) fn top_object(&self) -> ObjectKey {
+        match is_bare_chunk(self.reference.hash, self.len) {
+            true => ObjectKey::chunk(self.reference.digest),
+            false => ObjectKey::head(self.reference),
+        }
     }
 }
 

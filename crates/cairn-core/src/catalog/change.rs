@@ -3,7 +3,7 @@
 use super::entry::parse_ref_row;
 use super::query::{Match, resolve};
 use super::totals::check_quota;
-use super::{Embedding, Entry, Label, Totals, Update, keys, resolve_entry};
+use super::{Embedding, Entry, Label, Pin, Totals, Update, keys, resolve_entry};
 use crate::error::error;
 use crate::log::Transaction;
 use crate::table::TableView;
@@ -17,6 +17,8 @@ use alloc::vec::Vec;
 #[non_exhaustive]
 pub struct Terms {
     pub embedding: Option<Embedding>,
+    /// They make the entry a receipt.
+    pub pins: Vec<Pin>,
     /// Refuse to replace an entry.
     pub only_new: bool,
     /// Refuse a new entry if the store has this many.
@@ -45,6 +47,7 @@ impl Put {
             artifact,
             label: self.label.clone(),
             embedding: embedding.map(Embedding::summary),
+            pins: self.terms.pins.clone(),
             created: now,
             modified: now,
         };
@@ -58,8 +61,12 @@ impl Put {
             Some(old) => {
                 entry.created = old.created;
                 entry.embedding = entry.embedding.or_else(|| old.embedding.clone());
+                if entry.pins.is_empty() {
+                    entry.pins.clone_from(&old.pins);
+                }
                 entry.label.inherit(&old.label);
                 entry.label.check()?;
+                entry.drop_workings_if_exportable();
             }
             None => {
                 if let Some(limit) = self.terms.max_artifacts {
@@ -163,7 +170,7 @@ async fn admit(
 }
 
 /// Changes all rows and sums from the one to the other, but does not write the new vector.
-pub(super) async fn replace(
+pub(crate) async fn replace(
     transaction: &mut Transaction<'_>,
     old: Option<&Entry>,
     new: Option<&Entry>,

@@ -1,6 +1,6 @@
 //! An entry, and the rows that hold it and lead to it.
 
-use super::{Embedded, Label, keys, malformed};
+use super::{Embedded, Label, Pin, keys, malformed};
 use crate::table::TableView;
 use crate::wire::{Input, Output};
 use crate::{Artifact, Kind, Ref, Result};
@@ -16,6 +16,7 @@ const FIELD_CREATOR: u8 = 5;
 const FIELD_TENANT: u8 = 6;
 const FIELD_LINK: u8 = 7;
 const FIELD_EMBEDDING: u8 = 8;
+const FIELD_PIN: u8 = 9;
 
 /// An artifact that the store keeps, and why.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,13 +25,15 @@ pub struct Entry {
     pub artifact: Artifact,
     pub label: Label,
     pub embedding: Option<Embedded>,
+    /// Only a receipt has any.
+    pub pins: Vec<Pin>,
     /// When it was first put, and last put or updated, in milliseconds since 1970.
     pub created: u64,
     pub modified: u64,
 }
 
 impl Entry {
-    pub(super) fn key_of(artifact: &Artifact, name: Option<&str>) -> Vec<u8> {
+    pub(crate) fn key_of(artifact: &Artifact, name: Option<&str>) -> Vec<u8> {
         name.map_or_else(|| keys::by_ref(artifact, None), keys::by_name)
     }
 
@@ -60,6 +63,8 @@ impl Entry {
         rows.extend(
             label.words().map(|(kind, word)| (keys::by_word(kind, word, &key), Vec::new())),
         );
+        let pinned = self.pins.iter().map(|pin| pin.artifact.reference.to_string());
+        rows.extend(pinned.map(|word| (keys::by_word(keys::BY_PIN, &word, &key), Vec::new())));
         rows
     }
 
@@ -88,6 +93,7 @@ impl Entry {
             put_field(id, word.as_bytes());
         }
         self.embedding.iter().for_each(|embedded| put_field(FIELD_EMBEDDING, &embedded.encode()));
+        self.pins.iter().for_each(|pin| put_field(FIELD_PIN, &pin.encode()));
         for (key, value) in &self.label.meta {
             put_field(FIELD_META, [key, "\0", value].concat().as_bytes());
         }
@@ -106,6 +112,7 @@ impl Entry {
             artifact: with_sizes(reference, kind, input)?,
             label: Label { name: name.map(String::from), ..Label::default() },
             embedding: None,
+            pins: Vec::new(),
             created: input.varint()?,
             modified: input.varint()?,
         };
@@ -118,6 +125,7 @@ impl Entry {
                 FIELD_TENANT => entry.label.tenant = Some(input.text()?),
                 FIELD_LINK => _ = entry.label.links.insert(input.text()?),
                 FIELD_EMBEDDING => entry.embedding = Some(Embedded::decode(input.bytes()?)?),
+                FIELD_PIN => entry.pins.push(Pin::decode(input.bytes()?)?),
                 FIELD_META => {
                     let (key, value) = str::from_utf8(input.bytes()?).ok()?.split_once('\0')?;
                     entry.label.meta.insert(key.into(), value.into());
@@ -128,9 +136,17 @@ impl Entry {
         Some(entry)
     }
 
-    pub(super) async fn read(table: TableView<'_>, key: &[u8]) -> Result<Option<Self>> {
+    pub(crate) async fn read(table: TableView<'_>, key: &[u8]) -> Result<Option<Self>> {
         let value = table.get(key).await?;
         value.map(|value| Self::decode(key, &value).ok_or_else(malformed)).transpose()
+    }
+}
+
+/// [`Entry::id`], from the entry's key alone.
+pub(crate) fn entry_id(key: &[u8]) -> Option<String> {
+    match keys::parse_by_ref(key) {
+        Some((reference, ..)) => Some(reference.to_string()),
+        None => keys::parse_named(key).map(String::from),
     }
 }
 
@@ -146,14 +162,14 @@ pub(super) fn parse_ref_row<'a>(
     parse().ok_or_else(malformed)
 }
 
-fn put_sizes(artifact: &Artifact, out: &mut Vec<u8>) {
+pub(super) fn put_sizes(artifact: &Artifact, out: &mut Vec<u8>) {
     out.put_varint(artifact.len);
     if artifact.kind == Kind::Tree {
         out.put_varint(artifact.size);
     }
 }
 
-fn with_sizes(reference: Ref, kind: Kind, input: &mut Input) -> Option<Artifact> {
+pub(super) fn with_sizes(reference: Ref, kind: Kind, input: &mut Input) -> Option<Artifact> {
     let len = input.varint()?;
     let size = if kind == Kind::Tree { input.varint()? } else { len };
     Some(Artifact { reference, kind, len, size })

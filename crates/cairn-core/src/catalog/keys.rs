@@ -13,6 +13,8 @@ pub const BY_REF: u8 = b'r';
 pub const BY_CREATOR: u8 = b'a';
 pub const BY_FILENAME: u8 = b'f';
 pub const BY_LINK: u8 = b'k';
+/// The word is a ref that the entry pins, as it is written.
+pub const BY_PIN: u8 = b'h';
 pub const BY_TENANT: u8 = b'o';
 pub const BY_TAG: u8 = b't';
 pub const BY_TYPE: u8 = b'y';
@@ -29,6 +31,10 @@ pub const QUOTA: u8 = b'j';
 /// The snapshot's name.
 pub const SNAPSHOT: u8 = b'p';
 pub const RETENTION: u8 = b'd';
+
+pub const HORIZONS: u8 = b'g';
+/// The digest of some work. The row is its results.
+pub const MEMO: u8 = b'u';
 
 pub fn named(kind: u8, name: &str) -> Vec<u8> {
     [&[kind], name.as_bytes()].concat()

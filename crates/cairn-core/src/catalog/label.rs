@@ -64,7 +64,7 @@ impl Label {
             .chain(self.links.iter().map(|link| (keys::BY_LINK, link)))
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         if let Some(name) = &self.name {
             check_text("a name", name, MAX_NAME)?;
             if HashId::split_prefix(name).is_some() {

@@ -1,12 +1,13 @@
 //! Finding entries: by id, and by page.
 
 use super::entry::parse_ref_row;
+use super::provenance::find_pinned;
 use super::{Entry, keys, malformed};
 use crate::error::error;
 use crate::table::{Span, TableView, Version};
 use crate::{Artifact, Digest, Error, ErrorKind, HashId, Kind, Ref, Result};
 use alloc::boxed::Box;
-use alloc::string::String;
+use alloc::string::{String, ToString};
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -110,7 +111,13 @@ pub(crate) async fn resolve_artifact(
     id: &str,
     preferred: Kind,
 ) -> Result<Artifact> {
-    match resolve(table, id).await? {
+    let found = match resolve(table, id).await {
+        Err(error) if error.kind() == ErrorKind::NotFound => {
+            return Box::pin(find_pinned(table, id, preferred)).await?.ok_or(error);
+        }
+        found => found?,
+    };
+    match found {
         Match::Name(entry) => Ok(entry.artifact),
         Match::Ref(first) if first.kind >= preferred => Ok(first),
         Match::Ref(first) => {
@@ -149,6 +156,8 @@ pub struct Query {
     pub creator: Option<String>,
     pub tenant: Option<String>,
     pub content_type: Option<String>,
+    /// Only the receipts that pin this.
+    pub pin: Option<Ref>,
     /// The last page's `next`.
     pub after: Option<Vec<u8>>,
     pub limit: Option<usize>,
@@ -178,6 +187,9 @@ impl Query {
 
     /// The starts of the keys of the rows to go through, in order.
     fn key_prefixes(&self) -> Vec<Vec<u8>> {
+        if let Some(pinned) = self.pin {
+            return vec![keys::by_word(keys::BY_PIN, &pinned.to_string(), &[])];
+        }
         let word = match (self.words().next(), &self.filename) {
             (Some((kind, word)), _) => keys::by_word(kind, word, &[]),
             (None, Some(start)) => return vec![keys::named(keys::BY_FILENAME, start)],

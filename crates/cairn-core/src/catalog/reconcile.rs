@@ -57,7 +57,8 @@ async fn mend(transaction: &mut Transaction<'_>, keys: &[Vec<u8>]) -> Result<u64
                     }
                     None => {
                         let label = Label { name: name.map(String::from), ..Label::default() };
-                        Entry { artifact, label, embedding: None, created: 0, modified: 0 }.rows()
+                        let (embedding, pins) = (None, Vec::new());
+                        Entry { artifact, label, embedding, pins, created: 0, modified: 0 }.rows()
                     }
                 }
             }

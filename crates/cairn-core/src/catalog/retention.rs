@@ -60,7 +60,7 @@ impl Retention {
             let day = snapshot.created / DAY;
             // Day 0 was a Thursday.
             let periods = [index, day, (day + 3) / 7];
-            let mut is_kept = snapshot.is_pinned;
+            let mut is_kept = snapshot.is_pinned || snapshot.is_held;
             for ((count, seen), period) in rules.iter_mut().zip(periods) {
                 is_kept |= (seen.len() as u64) < *count && seen.insert(period);
             }

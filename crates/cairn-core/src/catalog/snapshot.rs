@@ -1,8 +1,10 @@
 //! Snapshots: names for views of the catalog.
 
 use super::label::{MAX_WORD, check_text};
+use super::provenance::is_held;
 use super::{Totals, keys, malformed};
 use crate::error::error;
+use crate::log::checkpoint::Summary;
 use crate::log::{FORMAT_VERSION, Transaction};
 use crate::refs::blake3;
 use crate::table::TableView;
@@ -23,6 +25,8 @@ pub struct Snapshot {
     pub created: u64,
     /// A pinned snapshot can be neither deleted nor pruned.
     pub is_pinned: bool,
+    /// Whether a receipt holds it, which has the force of a pin.
+    pub is_held: bool,
     pub artifacts: u64,
     pub size: u64,
     /// Of its view.
@@ -44,23 +48,28 @@ impl Snapshot {
         }
         let position = transaction.freeze();
         let totals = Totals::of_store(transaction.table().at(position).await?.view()).await?;
-        // The seal fixes every commit so far, and so the whole catalog.
-        let mut identity = transaction.store_id().to_vec();
-        identity.put_u32(FORMAT_VERSION);
-        identity.put_u64(position);
-        identity.put(&transaction.summary().seal);
-        identity.put(name.as_bytes());
         let snapshot = Self {
             name: name.into(),
-            id: blake3(&identity),
+            id: Self::identify(transaction.store_id(), transaction.summary(), name),
             created: now,
             is_pinned,
+            is_held: false,
             artifacts: totals.entries,
             size: totals.size,
             position,
         };
         snapshot.write(transaction);
         Ok(snapshot)
+    }
+
+    /// The seal fixes every commit so far, and so the whole catalog.
+    pub(crate) fn identify(store_id: [u8; 16], log: &Summary, name: &str) -> Digest {
+        let mut identity = store_id.to_vec();
+        identity.put_u32(FORMAT_VERSION);
+        identity.put_u64(log.position);
+        identity.put(&log.seal);
+        identity.put(name.as_bytes());
+        blake3(&identity)
     }
 
     pub(crate) fn write(&self, transaction: &mut Transaction<'_>) {
@@ -78,6 +87,7 @@ impl Snapshot {
             name: keys::parse_named(key)?.into(),
             id: input.array()?,
             is_pinned: input.u8()? == 1,
+            is_held: false,
             position: input.varint()?,
             created: input.varint()?,
             artifacts: input.varint()?,
@@ -85,7 +95,20 @@ impl Snapshot {
         })
     }
 
+    async fn load(table: TableView<'_>, key: &[u8], value: &[u8]) -> Result<Self> {
+        let snapshot = Self::decode(key, value).ok_or_else(malformed)?;
+        Ok(Self { is_held: is_held(table, &snapshot.id).await?, ..snapshot })
+    }
+
     pub(crate) fn delete(&self, transaction: &mut Transaction<'_>) -> Result<()> {
+        if self.is_held {
+            return Err(error!(
+                InvalidInput,
+                "the snapshot {:?} is pinned by the receipts with the link {}: delete them first",
+                self.name,
+                super::hold_on(&self.id)
+            ));
+        }
         if self.is_pinned {
             return Err(error!(
                 InvalidInput,
@@ -98,16 +121,16 @@ impl Snapshot {
 
     async fn named(table: TableView<'_>, name: &str) -> Result<Option<Self>> {
         let key = keys::named(keys::SNAPSHOT, name);
-        let value = table.get(&key).await?;
-        value.map(|value| Self::decode(&key, &value).ok_or_else(malformed)).transpose()
+        let Some(value) = table.get(&key).await? else { return Ok(None) };
+        Self::load(table, &key, &value).await.map(Some)
     }
 
     /// Oldest first.
     pub(crate) async fn all(table: TableView<'_>) -> Result<Vec<Self>> {
-        let rows = table.scan(&[keys::SNAPSHOT], None, usize::MAX).await?;
-        let all: Option<Vec<_>> =
-            rows.iter().map(|(key, value)| Self::decode(key, value)).collect();
-        let mut all = all.ok_or_else(malformed)?;
+        let mut all = Vec::new();
+        for (key, value) in table.scan(&[keys::SNAPSHOT], None, usize::MAX).await? {
+            all.push(Self::load(table, &key, &value).await?);
+        }
         all.sort_by_key(|snapshot| snapshot.position);
         Ok(all)
     }

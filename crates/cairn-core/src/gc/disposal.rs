@@ -96,7 +96,7 @@ async fn rewrite_row(ledger: &Ledger, key: Vec<u8>) -> Result<u64> {
     ledger.transact(Request::default(), change).await
 }
 
-async fn delete_rows(ledger: &Ledger, keys: Vec<Vec<u8>>) -> Result<()> {
+pub(super) async fn delete_rows(ledger: &Ledger, keys: Vec<Vec<u8>>) -> Result<()> {
     if keys.is_empty() {
         return Ok(());
     }

@@ -68,7 +68,7 @@ impl Marker {
         let mut kept = Kept::new(snapshots, self.covered.get(), Some(since));
         'pages: while let Some(page) = kept.page(ledger).await? {
             for entry in &page.entries {
-                match split_damage(self.tracer.trace(entry.artifact, &mut &self.marks).await)? {
+                match split_damage(self.mark(entry).await)? {
                     Ok(()) => {}
                     // It may have been deleted since, and another collector have taken it.
                     Err(_) if ledger.state().summary.last_removal > page.position => {
@@ -82,6 +82,13 @@ impl Marker {
         }
         self.position.set(position);
         self.covered.set(kept.covered);
+        Ok(())
+    }
+
+    async fn mark(&self, entry: &Entry) -> Result<()> {
+        for artifact in entry.artifacts() {
+            self.tracer.trace(artifact, &mut &self.marks).await?;
+        }
         Ok(())
     }
 }

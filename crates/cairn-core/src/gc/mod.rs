@@ -7,6 +7,7 @@
 mod disposal;
 mod leases;
 mod marker;
+mod provenance;
 mod sweeper;
 
 use crate::catalog::Retention;
@@ -88,6 +89,9 @@ pub(crate) async fn collect(
     progress: Progress<'_>,
 ) -> Result<Collected> {
     ledger.refresh().await?;
+    if !plan.is_dry_run {
+        provenance::expire_receipts(ledger, plan.now).await?;
+    }
     let mut report =
         Collected { pruned: prune(ledger, plan.is_dry_run).await?, ..Default::default() };
     leases::end_abandoned(ledger, plan, &mut report).await?;
@@ -95,10 +99,11 @@ pub(crate) async fn collect(
 
     let marker = Rc::new(Marker::new(ledger, report.pruned.clone()));
     marker.catch_up().await?;
-    Sweeper::new(ledger, marker, plan, &mut report).run(progress).await?;
+    Sweeper::new(ledger, marker.clone(), plan, &mut report).run(progress).await?;
     if plan.is_dry_run {
         return Ok(report);
     }
+    provenance::forget_memos(ledger, &marker).await?;
     if plan.is_full {
         compact(ledger, &mut report).await?;
     }

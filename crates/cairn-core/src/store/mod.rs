@@ -1,20 +1,26 @@
 //! The store as its users see it.
 
 mod diff;
+mod feed;
 mod labels;
+mod provenance;
 mod reindex;
 mod repair;
 mod snapshots;
 mod space;
 mod upload;
 mod verify;
+mod workspace;
 
 pub use diff::{Change, Changes};
+pub use feed::{Event, Feed};
+pub use provenance::Publication;
 pub use repair::Repaired;
 pub use snapshots::Restored;
 pub use space::{Evicted, Stats};
 pub use upload::{Stored, Upload};
 pub use verify::{Damage, Verified};
+pub use workspace::{Findings, Scope, Workspace, Writer};
 
 use crate::cas::tree;
 use crate::catalog::{self, Searcher};

@@ -4,7 +4,7 @@ use super::Store;
 use crate::asl::block::read_directory;
 use crate::cas::Checker;
 use crate::catalog::{self, Kept, Totals};
-use crate::error::split_damage;
+use crate::error::{error, split_damage};
 use crate::log::audit;
 use crate::log::lists::{Block, Pages, is_listed};
 use crate::table::{Part, TableView};
@@ -180,7 +180,13 @@ impl Store {
         snapshot: Option<&Snapshot>,
         position: u64,
     ) -> Result<Vec<Damage>> {
-        let found = checker.check(entry.artifact).await?;
+        let mut found = checker.check(entry.artifact).await?;
+        for pin in &entry.pins {
+            let damage = checker.check(pin.artifact).await?.into_iter().next();
+            found.extend(damage.map(|(_, cause)| {
+                (Vec::new(), error!(Corrupt, "it pins {}: {cause}", pin.artifact.reference))
+            }));
+        }
         let is_kept = async |table: TableView| match snapshot {
             Some(snapshot) => Ok(snapshot.view(table).await?.is_some()),
             None => entry.is_unchanged(table, position).await,

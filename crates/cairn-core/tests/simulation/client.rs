@@ -45,7 +45,8 @@ impl Scene {
         let name = rng.choice(&self.names).unwrap();
         let result = match rng.u8(..112) {
             _ if rng.f64() < self.collecting => self.collect(store, rng).await,
-            0..50 => self.put(store, name, self.content(rng), rng).await,
+            0..8 => self.derive(store, name, rng).await,
+            8..50 => self.put(store, name, self.content(rng), rng).await,
             50..60 => self.delete(store, name).await,
             60..90 => self.get(store, name).await,
             90..94 => self.list(store).await,
@@ -219,7 +220,7 @@ pub async fn read_content(store: &Store, name: &str) -> Result<Option<Content>> 
     store.explain(&found, read_artifact(store, found.artifact).await).await
 }
 
-async fn read_artifact(store: &Store, artifact: Artifact) -> Result<Option<Content>> {
+pub async fn read_artifact(store: &Store, artifact: Artifact) -> Result<Option<Content>> {
     let mut content = BTreeMap::new();
     if artifact.kind == Kind::File {
         content.insert(Vec::new(), store.read(&artifact, 0, None)?.read_to_end().await?);

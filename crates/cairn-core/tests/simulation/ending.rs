@@ -3,7 +3,7 @@
 
 use crate::client::{Scene, read_content, write_content};
 use crate::world::World;
-use cairn_core::{Collection, ErrorKind, Folder, Kind, Repaired, Store};
+use cairn_core::{Collection, Damage, ErrorKind, Folder, HashId, Kind, Repaired, Store};
 
 pub fn judge(world: &mut World) {
     let has_rot = world.scene.has_rot.get();
@@ -111,8 +111,8 @@ async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
     };
     let mut broken = Vec::new();
     for name in &scene.names {
-        let is_listed =
-            damaged.iter().any(|it| it.snapshot.is_none() && it.name.as_ref() == Some(name));
+        let mut own = damaged.iter().filter(|it| it.snapshot.is_none() && !is_to_a_pin(it));
+        let is_listed = own.any(|it| it.name.as_ref() == Some(name));
         match read_content(store, name).await {
             Ok(found) => {
                 assert!(!is_listed, "{name} is called damaged, and reads");
@@ -135,6 +135,15 @@ async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
         scene.disk.borrow_mut().count("healed artifact");
     }
     let mut verified = store.verify(None, &|_, _| ()).await.unwrap();
+    while let Some(damage) =
+        verified.damaged.iter().find(|it| it.snapshot.is_none() && is_to_a_pin(it))
+    {
+        assert!(!damaged.is_empty(), "repair missed {damage:?}");
+        let name = damage.name.as_ref().unwrap();
+        let content = read_content(store, name).await.unwrap().unwrap();
+        write_content(store, name, &content, HashId::Blake3).await.unwrap();
+        verified = store.verify(None, &|_, _| ()).await.unwrap();
+    }
     while let Some(snapshot) = verified.damaged.iter().find_map(|damage| damage.snapshot.clone()) {
         assert!(!damaged.is_empty(), "repair missed {:?}", verified.damaged);
         store.delete_snapshot(&snapshot).await.unwrap();
@@ -143,4 +152,8 @@ async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
     assert_eq!(verified.damaged, []);
     let stats = store.stats().await.unwrap();
     assert_eq!((stats.artifacts, stats.size), (verified.artifacts, verified.size));
+}
+
+fn is_to_a_pin(damage: &Damage) -> bool {
+    damage.message.starts_with("it pins")
 }

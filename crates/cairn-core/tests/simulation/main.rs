@@ -4,6 +4,7 @@
 //! and `CAIRN_TRACE=1` prints each step of the disk.
 
 mod client;
+mod deriving;
 mod disk;
 mod ending;
 mod model;

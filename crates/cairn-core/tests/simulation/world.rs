@@ -16,7 +16,7 @@ use std::task::{Context, Wake, Waker};
 /// How often each thing happened.
 pub type Events = BTreeMap<&'static str, u64>;
 
-pub const HARD_CASES: [&str; 20] = [
+pub const HARD_CASES: [&str; 21] = [
     "checkpoint",
     "lost race",
     "commit under a trimmed number",
@@ -37,6 +37,7 @@ pub const HARD_CASES: [&str; 20] = [
     "read that outlasted its artifact",
     "read from a snapshot",
     "restore",
+    "receipt committed beside a collector",
 ];
 
 /// Far more than any schedule needs, so reaching it means that the store makes no progress.
