@@ -39,7 +39,7 @@ fn content_goes_in_and_comes_out() {
     let sandbox = Sandbox::new();
     sandbox.write("my file", noise("file", 3 * MIB));
     let text = run(&sandbox, "BLOB PUT 'hello.txt' 'hello world'");
-    let file = sandbox.ok(r#"cairn shell -c "BLOB PUT 'data.bin' FROM 'my file'""#);
+    let file = sandbox.ok(r#"HOME=$PWD cairn shell -c "BLOB PUT 'data.bin' FROM '~/my file'""#);
     assert!([&text, &file].iter().all(|id| uuid::Uuid::parse_str(id).is_ok()));
 
     assert_eq!(script(&sandbox, 0, format!("BLOB GET '{text}'")).stdout, b"hello world");

@@ -15,10 +15,11 @@ fn every_usual_form_gives_the_same_vector() {
     let sandbox = Sandbox::new();
     sandbox.ok("echo text | cairn put - --name doc");
     let utf16 = "\u{feff}[0.5, 0, -2]\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let forms: [Vec<u8>; 10] = [
+    let forms: [Vec<u8>; 11] = [
         "[0.5, 0, -2]".into(),
         "[[5e-1,\n 0,\n -2.0]]\n".into(),
         "\u{feff}0.5,0,-2\r\n".into(),
+        "\"0.5\";\"0\";\"-2\";\r\n;;;\r\n".into(),
         "[ 0.5  0.  -2. ]".into(),
         "0.5\r\n0\r\n-2\r\n\r\n".into(),
         r#"{"values": [0.5, 0, -2]}"#.into(),
@@ -37,13 +38,16 @@ fn every_usual_form_gives_the_same_vector() {
     let found = sandbox.json("cairn --json embedding doc | cairn --json search -");
     assert_eq!(found[0]["entry"]["embedding"], json!({ "model": "m", "dimensions": 3 }));
     assert!(sandbox.ok("cairn search '[1, 0, -4]'").starts_with(" 1.0000  blake3:"));
+    sandbox.fails(0, "cairn search '[1, 0, -4]' --model typo", "no artifact has an embedding");
 }
 
 #[test]
 fn what_is_not_one_vector_is_refused_and_creates_no_store() {
     let sandbox = Sandbox::new();
-    let faults: [(Vec<u8>, &str); 7] = [
+    let faults: [(Vec<u8>, &str); 9] = [
         ("0,5\n1,5\n".into(), "value 2 is"),
+        ("0,5;1,5".into(), "value 1 is"),
+        (r#"{"values": [NaN]}"#.into(), "it holds NaN"),
         ("1 2\n3 4\n".into(), "several rows"),
         ("[[1, 2], [3, 4]]".into(), "value 2 is"),
         (r#"{"values": [1], "indices": [0]}"#.into(), "needs `dimensions`"),

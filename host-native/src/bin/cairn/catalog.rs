@@ -186,6 +186,10 @@ impl Command {
                 let (vector, own_model) = vector::read(&vector)?;
                 let model = model.or(own_model);
                 let matches = run.open(Access::Read)?.search(&vector, model.as_deref(), limit)?;
+                if let Some(model) = model.filter(|_| matches.is_empty() && limit > 0) {
+                    run.console
+                        .warn(&format!("no artifact has an embedding of the model {model:?}"));
+                }
                 run.console.results(matches.into_iter().map(Ok), match_row)
             }
             Self::Similar { id, limit } => {

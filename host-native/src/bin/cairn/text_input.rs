@@ -19,9 +19,14 @@ pub fn lines<'a>(
         let lines = bytes.strip_suffix(b"\r").unwrap_or(&bytes).split(|&byte| byte == b'\r');
         let decode = |line| {
             number += 1;
+            // Zero bytes are most likely UTF-16 without its mark.
             let text = str::from_utf8(line).ok().filter(|text| !text.contains('\0'));
             let text = text.map(|text| text.trim_start_matches('\u{feff}').to_owned());
-            text.ok_or_else(|| Error::invalid(format!("line {number} of {name} is not UTF-8 text")))
+            text.ok_or_else(|| {
+                Error::invalid(format!(
+                    "line {number} of {name} is not UTF-8 text, or holds a zero byte"
+                ))
+            })
         };
         lines.map(decode).collect()
     }))

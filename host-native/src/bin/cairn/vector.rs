@@ -93,7 +93,16 @@ fn from_object(text: &str) -> Result<Found, String> {
         dimensions: Option<u32>,
     }
     let Fields { model, values, indices, dimensions } =
-        serde_json::from_str(text).map_err(|cause| cause.to_string())?;
+        serde_json::from_str(text).map_err(|cause| {
+            // Python writes these, though JSON has no words for them.
+            match ["NaN", "Infinity"]
+                .into_iter()
+                .find(|word| cause.is_syntax() && text.contains(word))
+            {
+                Some(word) => format!("it holds {word}"),
+                None => cause.to_string(),
+            }
+        })?;
     let vector = match (indices, dimensions) {
         (Some(indices), Some(dimensions)) => Vector::Sparse { dimensions, indices, values },
         (Some(_), None) => return Err("`indices` needs `dimensions`".to_owned()),
@@ -112,8 +121,11 @@ fn from_numbers(text: &str) -> Result<Vec<f32>, String> {
         text = inside.trim();
     }
     // One kind of separator only, so that decimal commas and several rows are refused.
-    let words: Vec<_> = if text.contains(',') {
-        text.split(',').map(str::trim).collect()
+    let words: Vec<_> = if let Some(separator) =
+        [';', ','].into_iter().find(|&it| text.contains(it))
+    {
+        let is_padding = |it: char| it == separator || it.is_whitespace();
+        text.trim_end_matches(is_padding).split(separator).map(str::trim).collect()
     } else if text.lines().count() > 1 && text.lines().any(|line| line.trim().contains([' ', '\t']))
     {
         return Err("it has several rows and columns".to_owned());
@@ -121,7 +133,9 @@ fn from_numbers(text: &str) -> Result<Vec<f32>, String> {
         text.split_whitespace().collect()
     };
     let number = |(index, word): (usize, &str)| {
-        word.parse().map_err(|_| format!("value {} is {:?}", index + 1, format!("{word:.40}")))
+        word.trim_matches('"')
+            .parse()
+            .map_err(|_| format!("value {} is {:?}", index + 1, format!("{word:.40}")))
     };
     words.into_iter().enumerate().map(number).collect()
 }

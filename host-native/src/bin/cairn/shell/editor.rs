@@ -14,7 +14,7 @@ use rustyline::validate::Validator;
 use rustyline::{CompletionType, Config, Context, Editor, Helper};
 
 use super::grammar::{expected_after, is_keyword};
-use super::session::{Session, identity};
+use super::session::{Session, expand_home, identity};
 use super::tokens::{Kind, Token, quote, tokens};
 use crate::console::escape;
 
@@ -147,7 +147,8 @@ fn keyword(word: &str) -> Pair {
 
 fn paths(start: &str) -> Vec<(String, String)> {
     let folder = &start[..start.rfind('/').map_or(0, |slash| slash + 1)];
-    let entries = fs::read_dir(Path::new(".").join(folder)).into_iter().flatten().flatten();
+    let entries =
+        fs::read_dir(Path::new(".").join(expand_home(folder))).into_iter().flatten().flatten();
     let path = |entry: fs::DirEntry| {
         let slash = if entry.path().is_dir() { "/" } else { "" };
         Some((format!("{folder}{}{slash}", entry.file_name().to_str()?), String::new()))

@@ -1,7 +1,7 @@
 //! What each statement does.
 
 use std::io::{self, IsTerminal, Write};
-use std::path::Path;
+use std::path::PathBuf;
 
 use cairn::blob::{self, BlobConfig, BlobError, BlobStats, RepairStats};
 use cairn::{
@@ -59,8 +59,8 @@ impl<'a> Session<'a> {
     }
 
     pub fn put_file(&mut self, filename: &str, path: &str) -> Result<()> {
-        let source = Source::path(path)?;
-        match Path::new(path).metadata() {
+        let source = Source::path(expand_home(path))?;
+        match expand_home(path).metadata() {
             Ok(it) if it.is_dir() => {
                 return Err(Error::invalid(format!("{path} is a directory: use `cairn put`")));
             }
@@ -83,7 +83,7 @@ impl<'a> Session<'a> {
     }
 
     pub fn save(&mut self, id: &str, path: &str) -> Result<()> {
-        match Sink::choose(Some(Path::new(path)), Overwrite::Refuse) {
+        match Sink::choose(Some(&expand_home(path)), Overwrite::Refuse) {
             Sink::Stream(Stream::Stdout) => self.print(id),
             Sink::Stream(stream) => self.stream(id, &stream),
             Sink::Path(path) if path.symlink_metadata().is_ok() => {
@@ -261,6 +261,12 @@ impl<'a> Session<'a> {
 pub fn identity(entry: &Entry) -> [String; 2] {
     let id = entry.name.as_deref().unwrap_or(text::short(&entry.reference));
     [id.to_owned(), entry.filename.clone().unwrap_or_default()]
+}
+
+/// No other shell has seen the path, so `~/` is still in it.
+pub fn expand_home(path: &str) -> PathBuf {
+    let in_home = path.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+    in_home.unwrap_or_else(|| path.into())
 }
 
 fn new_blob(filename: &str) -> Result<(String, cairn::PutOptions)> {
