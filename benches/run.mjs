@@ -5,6 +5,7 @@ import { s3 } from "./s3.mjs";
 import { browser } from "./browser.mjs";
 import { blob } from "./blob.mjs";
 import { catalog, gc, search } from "./catalog.mjs";
+import { envelope } from "./envelope.mjs";
 import { small } from "./small.mjs";
 import { stat } from "./stat.mjs";
 import { ROOT, ROUNDS } from "./support/measure.mjs";
@@ -30,6 +31,7 @@ const BENCHMARKS = {
   s3,
   index,
   tensor,
+  envelope,
   browser,
 };
 

@@ -5,7 +5,7 @@ test_lint() {
   build_package
   cargo fmt --all --check
   cargo clippy --release --workspace --all-targets -- -D warnings
-  for apart in benches/index fuzz; do
+  for apart in benches/index fuzz tests/upstream-envelope; do
     cargo fmt --check --manifest-path $apart/Cargo.toml
     cargo clippy --manifest-path $apart/Cargo.toml --all-targets -- -D warnings
   done
@@ -23,6 +23,7 @@ test_rust() {
   need unshare util-linux
   cargo test --profile checked --workspace --exclude cairn
   cargo test --release -p cairn
+  cargo test --release --manifest-path tests/upstream-envelope/Cargo.toml
 }
 
 test_hosts() {

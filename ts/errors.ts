@@ -11,7 +11,19 @@ export type ErrorCode =
 
 /** Narrows a code, where a caller may want to tell its causes apart. */
 export type ErrorReason =
-  "limit" | "dimension" | "not_finite" | "exists" | "quota" | "count" | "missing";
+  | "limit"
+  | "dimension"
+  | "not_finite"
+  | "exists"
+  | "quota"
+  | "count"
+  | "missing"
+  | "bad_magic"
+  | "bad_version"
+  | "bad_hmac"
+  | "decompression"
+  | "hash_mismatch"
+  | "too_large";
 
 export class CairnError extends Error {
   override readonly name = "CairnError";

@@ -40,6 +40,7 @@ use self::upkeep::Collector;
 pub use self::writer::BlobWriter;
 use crate::engine::shared::SharedEngine;
 use crate::engine::{Done, Request};
+use crate::envelope::Key;
 use crate::put::PIECE_SIZE;
 use crate::{Access, Entry, ErrorKind, Store};
 
@@ -47,6 +48,7 @@ use crate::{Access, Entry, ErrorKind, Store};
 pub struct BlobStore {
     engine: Arc<SharedEngine>,
     access: Access,
+    key: Option<Key>,
     config: BlobConfig,
     collector: Mutex<Option<Collector>>,
 }
@@ -54,13 +56,17 @@ pub struct BlobStore {
 impl BlobStore {
     pub async fn new(store: Store, config: BlobConfig) -> Result<Self> {
         config.validate()?;
-        let (engine, access) = store.into_shared()?;
-        Ok(Self { engine: Arc::new(engine), access, config, collector: Mutex::default() })
+        let (engine, access, key) = store.into_shared()?;
+        Ok(Self { engine: Arc::new(engine), access, key, config, collector: Mutex::default() })
     }
 
     /// Opens a blocking handle to the underlying store, for quotas, snapshots and the rest.
     pub fn store(&self) -> Result<Store> {
-        Ok(Store::with_driver(Arc::clone(self.engine.driver()), self.access)?)
+        Ok(Store::with_driver_and_key(
+            Arc::clone(self.engine.driver()),
+            self.access,
+            self.key.clone(),
+        )?)
     }
 
     /// Returns the new artifact's id, once it is durable.

@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use crate::driver::{self, Location};
+use crate::envelope::Key;
 use crate::{Access, ErrorKind, Result, Store};
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq, Serialize)]
@@ -27,7 +28,7 @@ pub struct Finding {
 
 /// Tries out a location with files, objects or ZFS snapshots that it removes again. It creates no
 /// store and changes none. Only a location or setting that is malformed is an error.
-pub fn doctor(location: impl AsRef<Path>) -> Result<Vec<Finding>> {
+pub fn doctor(location: impl AsRef<Path>, key: Option<Key>) -> Result<Vec<Finding>> {
     let mut findings = Findings::default();
     let is_open_to_reading = match Location::parse(location.as_ref())? {
         Location::Directory(path) => driver::examine_directory(path, &mut findings),
@@ -35,13 +36,13 @@ pub fn doctor(location: impl AsRef<Path>) -> Result<Vec<Finding>> {
         Location::S3(place) => driver::examine_s3(place, &mut findings)?,
     };
     if is_open_to_reading {
-        findings.add("store", describe_store(location.as_ref()));
+        findings.add("store", describe_store(location.as_ref(), key));
     }
     Ok(findings.0)
 }
 
-fn describe_store(location: &Path) -> Result<String> {
-    match Store::open(location, Access::Read).and_then(|mut store| store.stats()) {
+fn describe_store(location: &Path, key: Option<Key>) -> Result<String> {
+    match Store::open_with_key(location, Access::Read, key).and_then(|mut store| store.stats()) {
         Ok(stats) => Ok(format!("opens, with format {}", stats.format)),
         Err(error) if error.kind() == ErrorKind::NotFound => {
             Ok("there is none yet; a put will create it".to_owned())

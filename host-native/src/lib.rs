@@ -21,6 +21,7 @@ mod doctor;
 pub mod driver;
 mod embedding;
 mod engine;
+pub mod envelope;
 mod error;
 mod gc;
 mod get;

@@ -11,6 +11,7 @@ use serde::Deserialize;
 use crate::driver::{Location, no_store_at};
 use crate::engine::shared::SharedEngine;
 use crate::engine::{Done, Engine, Hex, Request};
+use crate::envelope::Key;
 use crate::{
     Driver, Entries, Entry, Error, ErrorKind, Filter, Interrupt, Overwrite, Part, Progress,
     PutOptions, Repair, Result, Retrieved, Source, Stats, Stored, Verification, gc, get, owner,
@@ -35,29 +36,54 @@ pub struct Store {
     pub(crate) engine: Engine,
     pub(crate) driver: Arc<dyn Driver>,
     access: Access,
+    key: Option<Key>,
 }
 
 impl Store {
     /// Opens a directory, `zfs:POOL/DATASET` or `s3://BUCKET/PREFIX`.
     pub fn open(location: impl AsRef<Path>, access: Access) -> Result<Self> {
+        Self::open_with_key(location, access, None)
+    }
+
+    /// A store that is created with a key signs its log, and opens with that key alone.
+    pub fn open_with_key(
+        location: impl AsRef<Path>,
+        access: Access,
+        key: Option<Key>,
+    ) -> Result<Self> {
         let location = location.as_ref();
         let driver = Location::parse(location)?.open(access)?;
-        Self::with_driver(driver, access).map_err(|error| match error.kind() {
+        Self::with_driver_and_key(driver, access, key).map_err(|error| match error.kind() {
             ErrorKind::NotFound => no_store_at(location.display()),
             _ => error,
         })
     }
 
     pub fn with_driver(driver: Arc<dyn Driver>, access: Access) -> Result<Self> {
+        Self::with_driver_and_key(driver, access, None)
+    }
+
+    pub fn with_driver_and_key(
+        driver: Arc<dyn Driver>,
+        access: Access,
+        key: Option<Key>,
+    ) -> Result<Self> {
         let seed: [u8; 24] = random()?;
         let mut engine = Engine::new(Arc::clone(&driver))?;
-        engine.ask::<Done>(&Request::Open {
+        let secret = key.as_ref().map_or(&[][..], |key| key.bytes());
+        let secret = engine.fill(secret.len(), |room| {
+            room.copy_from_slice(secret);
+            Ok(secret.len())
+        })?;
+        let request = Request::Open {
             seed: Hex(OsStr::from_bytes(&seed)),
             create: access == Access::Create,
             read_only: access == Access::Read,
             owner: owner::this_process(),
-        })?;
-        let mut store = Self { engine, driver, access };
+            keyed: key.is_some(),
+        };
+        engine.send::<Done>(&request, secret)?;
+        let mut store = Self { engine, driver, access, key };
         if access != Access::Read {
             // This mends a crash. A failure must not bar a put or a repair, and is met again by the
             // next change to a snapshot.
@@ -155,8 +181,8 @@ impl Store {
         self.settled(|engine, _| engine.ask(&Request::Repair {}))
     }
 
-    pub(crate) fn into_shared(self) -> Result<(SharedEngine, Access)> {
-        Ok((SharedEngine::new(self.engine, self.driver)?, self.access))
+    pub(crate) fn into_shared(self) -> Result<(SharedEngine, Access, Option<Key>)> {
+        Ok((SharedEngine::new(self.engine, self.driver)?, self.access, self.key))
     }
 
     /// Leaves no write in flight after `work`, so that a store needs no closing.

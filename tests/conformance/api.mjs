@@ -1,5 +1,5 @@
 import { KIB, MIB, collect, namesIn, noise, prose, readAll, utf8 } from "./data.mjs";
-import { envelopeCases } from "./envelopes.mjs";
+import { envelopeCases, keyedCases } from "./envelopes.mjs";
 import { equal, fails, ok, sameBytes } from "./expect.mjs";
 
 /** Gives every chunk in the same buffer, as a careful producer might. */
@@ -32,6 +32,7 @@ const SOURCE_KINDS = {
 
 export const apiCases = {
   ...envelopeCases,
+  ...keyedCases,
 
   async "every kind of source gives the same ref"(open) {
     const store = await open();

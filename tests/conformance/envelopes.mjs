@@ -1,7 +1,7 @@
 import { MIB, noise, prose, readAll, utf8 } from "./data.mjs";
 import { equal, fails, ok, sameBytes } from "./expect.mjs";
 
-export const KEY = Uint8Array.from({ length: 32 }, (_, at) => at);
+const KEY = Uint8Array.from({ length: 32 }, (_, at) => at);
 
 const KEY_FILE = "\ufeff000102030405060708090A0B0C0D0E0F101112131415161718191A1B1C1D1E1F\r\n";
 const HELLO = Uint8Array.from(
@@ -18,7 +18,8 @@ export const envelopeCases = {
     const store = await open();
     sameBytes(await store.seal("hello", KEY), HELLO);
     sameBytes(await store.unseal(HELLO, KEY_FILE), utf8("hello"));
-    await fails(store.unseal(HELLO, noise(32)), "CORRUPT");
+    const { code, reason } = await store.unseal(HELLO, noise(32)).catch((error) => error);
+    equal([code, reason], ["CORRUPT", "bad_hmac"]);
     await fails(store.unseal(HELLO, KEY, { limit: 4 }), "INVALID_INPUT");
     await fails(store.seal("hello", KEY.subarray(1)), "INVALID_INPUT");
     await fails(readAll(store.sealStream(new Blob([]).stream(), KEY)), "INVALID_INPUT");
@@ -54,5 +55,20 @@ export const envelopeCases = {
     ok((await aborted.read().catch((reason) => reason)) === "enough", "the signal's reason");
     await store.close();
     await fails(idle.read(), "CLOSED");
+  },
+};
+
+export const keyedCases = {
+  async "a keyed store opens with its key, in any spelling, and with no other"(open) {
+    await (await open({ key: KEY })).put(noise(MIB), { name: "model" });
+    sameBytes(await (await open({ key: KEY_FILE })).get("model"), noise(MIB));
+    for (const [key, complaint] of [
+      [undefined, "missing key"],
+      [noise(32), "wrong key"],
+      ["", "0 bytes"],
+    ]) {
+      const error = await open({ key }).catch((reason) => reason);
+      ok(error.code === "INVALID_INPUT" && error.message.includes(complaint), complaint);
+    }
   },
 };

@@ -95,10 +95,11 @@ export class PlainHost {
   async close() {}
 }
 
-export async function openPlain(blocks, { readOnly = false } = {}) {
+export async function openPlain(blocks, { readOnly = false, key } = {}) {
   const host = new PlainHost(blocks);
   host.init("{}");
   const seed = Buffer.from(crypto.getRandomValues(new Uint8Array(24))).toString("hex");
-  await host.request("open", { seed, create: !readOnly, read_only: readOnly });
+  const fields = { seed, create: !readOnly, read_only: readOnly, keyed: key !== undefined };
+  await host.request("open", fields, { data: key });
   return new Store(host);
 }

@@ -60,7 +60,8 @@ impl Jobs {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        let is_damage = error.reason().is_some() && !matches!(error, Error::TooLarge { .. });
-        Self::new(if is_damage { CORRUPT } else { INVALID_INPUT }, error)
+        let reason = error.reason();
+        let is_damage = reason.is_some() && !matches!(error, Error::TooLarge { .. });
+        Self { reason, ..Self::new(if is_damage { CORRUPT } else { INVALID_INPUT }, error) }
     }
 }

@@ -72,8 +72,11 @@ impl BlobStore {
         &self,
         work: impl FnOnce(Store) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let (driver, access) = (Arc::clone(self.engine.driver()), self.access);
-        outcome(spawn_blocking(move || work(Store::with_driver(driver, access)?)).await)
+        let (driver, access, key) =
+            (Arc::clone(self.engine.driver()), self.access, self.key.clone());
+        outcome(
+            spawn_blocking(move || work(Store::with_driver_and_key(driver, access, key)?)).await,
+        )
     }
 
     fn collector(&self) -> MutexGuard<'_, Option<Collector>> {

@@ -17,6 +17,7 @@ pub enum Request<'a> {
         seed: Hex<&'a OsStr>,
         create: bool,
         read_only: bool,
+        keyed: bool,
         owner: Option<&'a str>,
     },
     Put {

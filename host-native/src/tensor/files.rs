@@ -14,6 +14,7 @@ use serde::Serialize;
 
 use self::layout::{Format, Layout, Tensor};
 use super::{Policy, TensorStore};
+use crate::envelope::Key;
 use crate::error::FileContext;
 use crate::get::{Staging, Target};
 use crate::{
@@ -27,6 +28,8 @@ const TEMPORARY: &str = "a temporary file";
 /// The files that were imported to one location, each under a name.
 pub struct TensorFiles {
     location: PathBuf,
+    /// Of the store, if that is keyed. It signs the outlines, and not the blocks.
+    pub key: Option<Key>,
     pub policy: Policy,
     pub interrupt: Interrupt,
     pub on_progress: Box<dyn FnMut(Progress) + Send>,
@@ -44,15 +47,15 @@ pub struct Summary {
 
 impl TensorFiles {
     pub fn at(location: impl Into<PathBuf>) -> Self {
-        let (policy, interrupt) = Default::default();
-        Self { location: location.into(), policy, interrupt, on_progress: Box::new(drop) }
+        let (key, policy, interrupt) = Default::default();
+        Self { location: location.into(), key, policy, interrupt, on_progress: Box::new(drop) }
     }
 
     /// Replaces an earlier import of that name, which a failure leaves as it was.
     pub fn import(&mut self, path: impl AsRef<Path>, name: &str) -> Result<Summary> {
         let path = path.as_ref();
         let (mut file, layout) = open_source(path)?;
-        let mut store = Store::open(&self.location, Access::Create)?;
+        let mut store = self.open_store(Access::Create)?;
         let mut tensors = TensorStore::open(&self.location, Access::Write, &self.policy)?;
         let replaced = match read_outline(&mut store, name) {
             Err(error) if error.kind() == ErrorKind::NotFound => None,
@@ -85,7 +88,7 @@ impl TensorFiles {
         let path = path.as_ref();
         let target = Target::check(path, overwrite, Some(&self.location))?;
         target.check_suits(crate::Kind::File)?;
-        let mut store = Store::open(&self.location, Access::Read)?;
+        let mut store = self.open_store(Access::Read)?;
         let mut tensors = TensorStore::open(&self.location, Access::Write, &self.policy)
             .or_else(|_| TensorStore::open(&self.location, Access::Read, &self.policy))?;
         let (layout, mut rest) = read_outline(&mut store, name)?;
@@ -109,12 +112,16 @@ impl TensorFiles {
 
     /// Removes the blocks first, so that a second try can still find those that are left.
     pub fn remove(&mut self, name: &str) -> Result<Summary> {
-        let mut store = Store::open(&self.location, Access::Write)?;
+        let mut store = self.open_store(Access::Write)?;
         let mut tensors = TensorStore::open(&self.location, Access::Write, &self.policy)?;
         let (layout, _) = read_outline(&mut store, name)?;
         remove_blocks(&mut tensors, &layout)?;
         store.remove(&[artifact_of(name)])?;
         Ok(summary(name, &layout))
+    }
+
+    fn open_store(&self, access: Access) -> Result<Store> {
+        Store::open_with_key(&self.location, access, self.key.clone())
     }
 
     /// Puts the floats, and gives the outline.

@@ -65,7 +65,8 @@ impl Sandbox {
             .args(["bash", "-e", "-o", "pipefail", "-c", line])
             .current_dir(self.scratch.path())
             .env("PATH", format!("{}:{}", binaries.display(), env::var("PATH").unwrap()))
-            .env_remove("CAIRN_STORE");
+            .env_remove("CAIRN_STORE")
+            .env_remove("CAIRN_STORE_KEY_FILE");
         command
     }
 

@@ -2,6 +2,7 @@
 
 mod blob;
 mod directory;
+mod envelopes;
 mod store;
 #[path = "../support/mod.rs"]
 mod support;

@@ -64,7 +64,7 @@ pub trait ArtifactStore {
     /// In order of hash. It verifies nothing.
     fn list(&mut self) -> Result<Vec<Entry>>;
 
-    /// The artifact that was last put with this alias, unless it has been removed.
+    /// The artifact that was last put with this alias. Once that is removed, it may be none.
     fn find(&mut self, alias: Alias) -> Result<Option<ContentHash>>;
 
     /// Gives whether there was such an artifact.

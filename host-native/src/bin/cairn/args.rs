@@ -3,6 +3,7 @@
 use std::env;
 use std::path::PathBuf;
 
+use cairn::envelope::{Key, read_key_file};
 use cairn::{Filter, Hash, Label, Part, PutOptions, Result};
 use clap::{Parser, Subcommand, ValueEnum};
 
@@ -25,6 +26,10 @@ pub struct Args {
     #[arg(long, global = true, value_name = "LOCATION", display_order = 100)]
     store: Option<PathBuf>,
 
+    /// The key that signs a new store, or that a keyed one needs [default: $CAIRN_STORE_KEY_FILE]
+    #[arg(long, global = true, value_name = "FILE", display_order = 100)]
+    store_key_file: Option<PathBuf>,
+
     /// Print results, warnings and errors as JSON
     #[arg(long, global = true, display_order = 101)]
     pub json: bool,
@@ -34,6 +39,12 @@ pub struct Args {
 }
 
 impl Args {
+    /// An empty variable is an error, or a slip in a script would create a store with no key.
+    pub fn store_key(&self) -> Result<Option<Key>> {
+        let from_environment = || env::var_os("CAIRN_STORE_KEY_FILE").map(Into::into);
+        self.store_key_file.clone().or_else(from_environment).map(read_key_file).transpose()
+    }
+
     pub fn location(&self) -> PathBuf {
         let from_environment = || env::var_os("CAIRN_STORE").filter(|value| !value.is_empty());
         self.store.clone().or_else(|| from_environment().map(Into::into)).unwrap_or(".cairn".into())
@@ -154,6 +165,9 @@ Examples:
     /// Keep model weights in less space, at a loss of precision
     #[command(subcommand)]
     Tensor(crate::tensor::Command),
+
+    /// Keep artifacts that are signed with a key
+    Artifact(crate::artifact::ArtifactArgs),
 }
 
 #[derive(clap::Args)]

@@ -71,9 +71,9 @@ Examples:
 }
 
 /// Under another name, so that clap does not take the argument for an optional one.
-type Limit = Option<u64>;
+pub type Limit = Option<u64>;
 
-fn limit(text: &str) -> Result<Limit, &'static str> {
+pub fn limit(text: &str) -> Result<Limit, &'static str> {
     if text.eq_ignore_ascii_case("none") { Ok(None) } else { units::size(text).map(Some) }
 }
 

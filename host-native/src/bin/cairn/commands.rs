@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use cairn::envelope::Key;
 use cairn::{Access, Damage, Error, ErrorKind, Overwrite, Result, Source, Store};
 use serde_json::json;
 
@@ -13,7 +14,7 @@ use crate::sink::Sink;
 use crate::text;
 
 pub fn run(args: Args, console: &mut Console, signals: &Signals) -> Result<()> {
-    let mut run = Run { location: args.location(), console, signals };
+    let mut run = Run { location: args.location(), key: args.store_key()?, console, signals };
     match args.command {
         Command::Put(args) => run.put(args),
         Command::Get(args) => run.get(&args),
@@ -27,15 +28,17 @@ pub fn run(args: Args, console: &mut Console, signals: &Signals) -> Result<()> {
         Command::Verify { id } => run.verify(id.as_deref()),
         Command::Stats => run.stats(),
         Command::Repair => run.repair(),
-        Command::Doctor => crate::doctor::run(&run.location, run.console),
-        Command::Tensor(command) => command.run(&run.location, run.console, signals),
+        Command::Doctor => crate::doctor::run(&run.location, run.key, run.console),
+        Command::Tensor(command) => command.run(run),
+        Command::Artifact(args) => args.run(run),
     }
 }
 
 pub struct Run<'a> {
-    location: PathBuf,
+    pub location: PathBuf,
+    pub key: Option<Key>,
     pub console: &'a mut Console,
-    signals: &'a Signals,
+    pub signals: &'a Signals,
 }
 
 impl Run<'_> {
@@ -109,7 +112,7 @@ impl Run<'_> {
     }
 
     pub fn open(&self, access: Access) -> Result<Store> {
-        Store::open(&self.location, access)
+        Store::open_with_key(&self.location, access, self.key.clone())
     }
 
     /// Does long work behind a progress bar, and lets it clean up if a signal arrives.

@@ -2,14 +2,15 @@
 
 use std::path::Path;
 
+use cairn::envelope::Key;
 use cairn::{Error, ErrorKind, Finding, Result, Verdict};
 use serde_json::json;
 
 use crate::console::Console;
 use crate::text;
 
-pub fn run(location: &Path, console: &mut Console) -> Result<()> {
-    let findings = cairn::doctor(location)?;
+pub fn run(location: &Path, key: Option<Key>, console: &mut Console) -> Result<()> {
+    let findings = cairn::doctor(location, key)?;
     let lines = || findings.iter().map(line).collect();
     let printed = console.result(&json!({ "findings": findings }), lines);
     match findings.iter().filter(|finding| finding.verdict == Verdict::Failed).count() {

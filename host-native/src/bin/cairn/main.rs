@@ -1,6 +1,7 @@
 //! The `cairn` command.
 
 mod args;
+mod artifact;
 mod catalog;
 mod commands;
 mod console;

@@ -7,9 +7,9 @@ use cairn::{Access, Error, ErrorKind, Overwrite, Result};
 use clap::{Args, Subcommand};
 use serde::Serialize;
 
+use crate::commands::Run;
 use crate::console::Console;
 use crate::progress::Bar;
-use crate::signals::Signals;
 use crate::text::{count, exact_size, field};
 
 #[derive(Subcommand)]
@@ -102,8 +102,9 @@ struct Moves {
 }
 
 impl Command {
-    pub fn run(self, location: &Path, console: &mut Console, signals: &Signals) -> Result<()> {
+    pub fn run(self, Run { ref location, key, console, signals }: Run) -> Result<()> {
         let mut files = TensorFiles::at(location);
+        files.key = key;
         let shows_progress = console.shows_progress();
         let mut at_length = |activity, work: &dyn Fn(&mut TensorFiles) -> Result<Summary>| {
             let bar = shows_progress.then(|| Bar::new(activity));

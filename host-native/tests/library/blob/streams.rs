@@ -39,7 +39,7 @@ async fn the_ways_of_reading_mix_and_verify_starts_again() {
     let data = noise("file", 3 * MIB);
     let mut reader = blobs.reader(&put(&blobs, &data).await).await.unwrap();
 
-    let (mut output, mut buffer) = (Vec::new(), [0; 4096]);
+    let (mut output, mut buffer) = (Vec::<u8>::new(), [0; 4096]);
     while let count @ 1.. = reader.read(&mut buffer).await.unwrap() {
         output.extend_from_slice(&buffer[..count]);
     }
