@@ -36,6 +36,10 @@ impl<V: Clone> Cache<V> {
         Self { budget, pages: RefCell::new(pages) }
     }
 
+    pub fn clear(&self) {
+        self.pages.swap(&Self::new(self.budget).pages);
+    }
+
     pub fn get(&self, id: PageId) -> Option<V> {
         self.with(id, V::clone)
     }

@@ -9,7 +9,7 @@ const MIB: usize = 1024 * KIB;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Config {
-    /// Memory for index and catalog pages.
+    /// Memory for index and catalog pages. The bases of deltas take up to half as much again.
     pub cache_bytes: usize,
     /// Memory for a collector's marks. With less than 2 bytes an object, some garbage has to wait
     /// for later runs.

@@ -3,7 +3,8 @@
 use super::encoding::{Codec, Encoding};
 use super::{Location, ObjectKey, Record};
 use crate::wire::{Input, Output};
-use crate::{BlockIo, Folder, Result};
+use crate::{BlockIo, Digest, Folder, Result};
+use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 
 const MAGIC: [u8; 8] = *b"CAIRNBLK";
@@ -11,16 +12,19 @@ const HEADER_LEN: usize = 28;
 const MAX_OBJECTS: usize = 1 << 16;
 
 /// Objects on their way into a block or a commit. Offsets count from the first object.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Pack {
     /// Starts with room for a header, so that sealing moves nothing.
     buffer: Vec<u8>,
+    /// Each object's, followed by those of its hints.
     records: Vec<Record>,
+    /// The chunks that its deltas rest on.
+    bases: BTreeSet<Digest>,
 }
 
 impl Pack {
     pub fn with_capacity(bytes: usize) -> Self {
-        Self { buffer: Vec::with_capacity(bytes), records: Vec::new() }
+        Self { buffer: Vec::with_capacity(bytes), ..Self::default() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -28,7 +32,8 @@ impl Pack {
     }
 
     pub fn is_full(&self, block_bytes: usize) -> bool {
-        self.objects().len() >= block_bytes || self.records.len() == MAX_OBJECTS
+        self.objects().len() >= block_bytes
+            || self.records.len() + self.bases.len() >= MAX_OBJECTS - 1
     }
 
     pub fn objects(&self) -> &[u8] {
@@ -39,9 +44,26 @@ impl Pack {
         &self.records
     }
 
-    /// Encodes an object, and returns its stored length.
-    pub fn add(&mut self, key: ObjectKey, plain: &[u8], codec: &mut Codec) -> usize {
+    pub fn bases(&self) -> &BTreeSet<Digest> {
+        &self.bases
+    }
+
+    /// Points hints at the object added last.
+    pub fn hint(&mut self, keys: impl Iterator<Item = ObjectKey>) {
+        let location = self.records.last().and_then(|record| record.location);
+        self.records.extend(keys.map(|key| Record { key, location }));
+    }
+
+    /// Encodes an object.
+    pub fn add(&mut self, key: ObjectKey, plain: &[u8], codec: &mut Codec) -> Location {
         self.append(key, plain.len() as u32, |buffer| codec.encode(plain, buffer))
+    }
+
+    pub fn add_delta(&mut self, key: ObjectKey, plain_len: usize, delta: &[u8]) {
+        self.append(key, plain_len as u32, |buffer| {
+            buffer.put(delta);
+            Encoding::Delta
+        });
     }
 
     /// Adds an object that is encoded already.
@@ -57,7 +79,7 @@ impl Pack {
         key: ObjectKey,
         plain_len: u32,
         write: impl FnOnce(&mut Vec<u8>) -> Encoding,
-    ) -> usize {
+    ) -> Location {
         let start = self.buffer.len().max(HEADER_LEN);
         self.buffer.reserve(HEADER_LEN + plain_len as usize);
         self.buffer.resize(start, 0);
@@ -66,26 +88,31 @@ impl Pack {
         let offset = (start - HEADER_LEN) as u32;
         let location = Location { block: 0, offset, stored_len, plain_len, encoding };
         self.records.push(Record { key, location: Some(location) });
-        stored_len as usize
+        self.bases.extend(location.base(&self.buffer[start..]));
+        location
     }
 
     /// The block's bytes, and where its objects now are.
     pub fn seal(self, id: u64) -> (Vec<u8>, Vec<Record>) {
-        let Self { mut buffer, mut records } = self;
+        let Self { mut buffer, mut records, bases } = self;
         let directory_start = buffer.len().max(HEADER_LEN);
         buffer.resize(directory_start, 0);
-        buffer.reserve_exact(records.len() * Record::LEN);
+        buffer.reserve_exact((records.len() + bases.len()) * Record::LEN);
         for record in &mut records {
             if let Some(location) = &mut record.location {
                 location.block = id;
                 location.offset += HEADER_LEN as u32;
             }
+        }
+        let bases =
+            bases.into_iter().map(|it| Record { key: ObjectKey::chunk(it), location: None });
+        for record in records.iter().copied().filter(|record| !record.key.is_hint()).chain(bases) {
             buffer.put(&record.encode());
         }
         let mut header = MAGIC.to_vec();
         header.put_u64(id);
         header.put_u32(directory_start as u32);
-        header.put_u32(records.len() as u32);
+        header.put_u32(((buffer.len() - directory_start) / Record::LEN) as u32);
         header.put_u32(checksum(&header, &buffer[directory_start..]));
         buffer[..HEADER_LEN].copy_from_slice(&header);
         (buffer, records)
@@ -105,6 +132,8 @@ pub struct Directory {
     /// If the directory is not intact, those that still parse. Each object proves itself by its
     /// hash, so they are worth trying.
     pub records: Vec<Record>,
+    /// The chunks that its deltas rest on.
+    pub bases: Vec<ObjectKey>,
     pub is_intact: bool,
     /// The length of the whole block.
     pub block_len: u64,
@@ -122,9 +151,10 @@ pub async fn read_directory(io: &dyn BlockIo, id: u64) -> Result<Option<Director
     };
     let len = (count as usize).min(MAX_OBJECTS) * Record::LEN;
     let Some(bytes) = io.read(key, start.into(), len).await? else { return Ok(None) };
-    let records: Vec<_> =
+    let mut records: Vec<_> =
         bytes.as_chunks().0.iter().filter_map(|bytes| Record::decode(bytes, id)).collect();
     let is_intact = (magic, own_id, records.len()) == (MAGIC, id, count as usize)
         && crc == checksum(&header, &bytes);
-    Ok(Some(Directory { records, is_intact, block_len: u64::from(start) + len as u64 }))
+    let bases = records.extract_if(.., |it| it.location.is_none()).map(|it| it.key).collect();
+    Ok(Some(Directory { records, bases, is_intact, block_len: u64::from(start) + len as u64 }))
 }

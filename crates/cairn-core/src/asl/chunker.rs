@@ -9,7 +9,7 @@ const EARLY_BOUND: u64 = 1 << (64 - 17);
 const LATE_BOUND: u64 = 1 << (64 - 14);
 
 /// The first 256 outputs of SplitMix64 from seed 0.
-static GEAR: [u64; 256] = {
+pub(super) static GEAR: [u64; 256] = {
     let mut table = [0; 256];
     let mut byte = 0;
     while byte < 256 {

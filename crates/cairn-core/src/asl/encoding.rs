@@ -5,7 +5,7 @@ use super::sample::{Sample, is_short_noise};
 use super::{Location, ObjectKey};
 use crate::error::error;
 use crate::wire::{Input, Output};
-use crate::{Result, Secret};
+use crate::{Digest, Result, Secret};
 use alloc::vec::Vec;
 use zstd_safe::{CCtx, CParameter, DCtx};
 
@@ -15,23 +15,38 @@ pub enum Encoding {
     Zstd = 1,
     Planes2 = 2,
     Planes4 = 3,
-    // 4 is reserved for a delta against another chunk.
+    Delta = 4,
 }
 
 impl Encoding {
     pub fn from_id(id: u8) -> Option<Self> {
-        [Self::Raw, Self::Zstd, Self::Planes2, Self::Planes4].get(usize::from(id)).copied()
+        [Self::Raw, Self::Zstd, Self::Planes2, Self::Planes4, Self::Delta]
+            .get(usize::from(id))
+            .copied()
     }
 }
 
 /// Below this, a zstd frame's own bytes eat the gain.
 const SMALLEST_COMPRESSED: usize = 64;
 
+const DELTA_LEVEL: i32 = 3;
+
+/// zstd would take a base that starts with this for a trained dictionary.
+const DICTIONARY_MAGIC: [u8; 4] = [0x37, 0xa4, 0x30, 0xec];
+
+/// A chunk that is stored in full, as a delta needs it.
+pub struct Base {
+    pub digest: Digest,
+    pub plain: Vec<u8>,
+    pub stored_len: u32,
+}
+
 /// Holds zstd's contexts and scratch space, which are too dear to make for each object.
 #[derive(Default)]
 pub struct Codec {
     general: Option<CCtx<'static>>,
     for_planes: Option<CCtx<'static>>,
+    for_deltas: Option<CCtx<'static>>,
     decoder: Option<DCtx<'static>>,
     planes: Vec<u8>,
     frame: Vec<u8>,
@@ -78,6 +93,20 @@ impl Codec {
         })
     }
 
+    /// The stored form of `plain` as a delta against `base`, if that is at most `longest` bytes.
+    pub fn encode_delta(&mut self, plain: &[u8], base: &Base, longest: usize) -> Option<Vec<u8>> {
+        if base.plain.starts_with(&DICTIONARY_MAGIC) {
+            return None;
+        }
+        let context = self.for_deltas.get_or_insert_with(CCtx::create);
+        self.frame.clear();
+        self.frame.reserve(zstd_safe::compress_bound(plain.len()));
+        let len =
+            context.compress_using_dict(&mut self.frame, plain, &base.plain, DELTA_LEVEL).ok()?;
+        let fits = base.digest.len() + len <= longest.min(plain.len());
+        fits.then(|| [&base.digest[..], &self.frame].concat())
+    }
+
     fn encode_planes(
         &mut self,
         plain: &[u8],
@@ -109,18 +138,38 @@ impl Codec {
         key: &ObjectKey,
         location: &Location,
         stored: Option<&[u8]>,
+        base: Option<&Base>,
         out: &mut Vec<u8>,
     ) -> Result<()> {
         let start = out.len();
         out.resize(start + location.plain_len as usize, 0);
         let plain = &mut out[start..];
-        if stored.and_then(|stored| self.decode(location.encoding, stored, plain)).is_some()
+        if stored
+            .and_then(|stored| self.decode_on(base, location.encoding, stored, plain))
+            .is_some()
             && key.matches(plain, self.secret.as_ref())
         {
             return Ok(());
         }
         out.truncate(start);
         Err(error!(Corrupt, "{key} in {} is damaged", location.key()))
+    }
+
+    /// As [`Self::decode`], and for a delta too.
+    pub fn decode_on(
+        &mut self,
+        base: Option<&Base>,
+        encoding: Encoding,
+        stored: &[u8],
+        plain: &mut [u8],
+    ) -> Option<()> {
+        let (Encoding::Delta, Some(base)) = (encoding, base) else {
+            return self.decode(encoding, stored, plain);
+        };
+        let (frame, decoder) =
+            (stored.strip_prefix(&base.digest)?, self.decoder.get_or_insert_with(DCtx::create));
+        (decoder.decompress_using_dict(plain, frame, &base.plain).ok()? == plain.len())
+            .then_some(())
     }
 
     /// Fills `plain` exactly, or fails.
@@ -130,6 +179,7 @@ impl Codec {
             Encoding::Zstd => decompress(&mut self.decoder, stored, plain),
             Encoding::Planes2 => self.decode_planes::<2>(stored, plain),
             Encoding::Planes4 => self.decode_planes::<4>(stored, plain),
+            Encoding::Delta => None,
         }
     }
 

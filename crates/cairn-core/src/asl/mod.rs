@@ -6,5 +6,6 @@ pub mod encoding;
 mod object;
 mod planes;
 mod sample;
+pub(crate) mod sketch;
 
 pub use object::{Location, ObjectKey, Record};

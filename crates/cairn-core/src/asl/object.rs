@@ -14,9 +14,15 @@ use core::hash::{Hash, Hasher};
 pub struct ObjectKey {
     pub digest: Digest,
     /// 0 for a chunk, which is named by its own BLAKE3. A hash id for the head of an artifact,
-    /// which is named by that artifact's ref.
+    /// which is named by that artifact's ref. Or one of the two below.
     pub space: u16,
 }
+
+/// A chunk that is stored as a delta. In a space of its own, it can never take the place of a
+/// chunk that other deltas rest on.
+const DELTA: u16 = 0x8000;
+/// No object, but where to find a chunk with a certain feature. It may be out of date.
+const HINT: u16 = 0x8001;
 
 impl ObjectKey {
     pub fn chunk(digest: Digest) -> Self {
@@ -27,8 +33,29 @@ impl ObjectKey {
         Self { digest: artifact.digest, space: artifact.hash as u16 }
     }
 
+    pub(crate) fn hint(feature: u64) -> Self {
+        Self { digest: blake3(&feature.to_le_bytes()), space: HINT }
+    }
+
+    /// Where to look for a chunk that is not stored in full.
+    pub(crate) fn as_delta(self) -> Option<Self> {
+        (self.space == 0).then_some(Self { space: DELTA, ..self })
+    }
+
+    pub(crate) fn in_full(self) -> Self {
+        if self.is_delta() { Self::chunk(self.digest) } else { self }
+    }
+
     pub(crate) fn is_chunk(&self) -> bool {
-        self.space == 0
+        self.space == 0 || self.is_delta()
+    }
+
+    pub(crate) fn is_delta(&self) -> bool {
+        self.space == DELTA
+    }
+
+    pub(crate) fn is_hint(&self) -> bool {
+        self.space == HINT
     }
 
     pub(crate) fn missing(&self) -> Error {
@@ -99,6 +126,11 @@ impl Location {
 
     pub(crate) fn end(&self) -> u64 {
         u64::from(self.offset) + u64::from(self.stored_len)
+    }
+
+    /// For a delta, the chunk that it rests on.
+    pub(crate) fn base(&self, stored: &[u8]) -> Option<Digest> {
+        stored.first_chunk().copied().filter(|_| self.encoding == Encoding::Delta)
     }
 
     /// The object's stored bytes, if `bytes`, which start at `start` in its block, hold them all.

@@ -1,5 +1,6 @@
 //! Reads objects, neighbours in one request, and checks each against its key.
 
+use super::bases::Bases;
 use crate::asl::{Location, ObjectKey};
 use crate::error::error;
 use crate::log::{Ledger, State};
@@ -23,7 +24,7 @@ fn are_neighbours((_, a): &(ObjectKey, Location), (_, b): &(ObjectKey, Location)
 impl Fetch {
     pub async fn start(ledger: &Ledger, state: &State, wanted: &[Wanted]) -> Result<Self> {
         let keys: Vec<_> = wanted.iter().map(|&(key, _)| key).collect();
-        let locations = ledger.locate_in(state, &keys).await?;
+        let locations = ledger.find_in(state, &keys).await?;
         let objects = wanted.iter().zip(locations).map(|(&(key, len), location)| {
             let location = location.ok_or_else(|| key.missing())?;
             if len.is_some_and(|len| len != u64::from(location.plain_len)) {
@@ -49,9 +50,11 @@ impl Fetch {
         for (run, read) in self.objects.chunk_by(are_neighbours).zip(self.reads) {
             let (_, first) = run[0];
             let stored = read.await?.ok_or_else(|| first.key().missing())?;
+            let bases = Bases::of(ledger, run, &stored, first.offset).await?;
             let mut codec = ledger.codec.borrow_mut();
             for (key, location) in run {
-                codec.open(key, location, location.within(&stored, first.offset), &mut plain)?;
+                let stored = location.within(&stored, first.offset);
+                codec.open(key, location, stored, bases.under(location, stored)?, &mut plain)?;
             }
         }
         Ok(plain)
@@ -65,12 +68,16 @@ impl Fetch {
     ) -> Result<Vec<bool>> {
         let (mut are_sound, mut plain) = (Vec::new(), Vec::new());
         for (run, read) in self.objects.chunk_by(are_neighbours).zip(self.reads) {
-            let stored = read.await?.unwrap_or_default();
+            let (stored, start) = (read.await?.unwrap_or_default(), run[0].1.offset);
+            let bases = Bases::of(ledger, run, &stored, start).await?;
             let mut codec = ledger.codec.borrow_mut();
             for ((_, location), expected) in run.iter().zip(&mut expected) {
                 plain.resize(location.plain_len as usize, 0);
-                let decoded = (location.within(&stored, run[0].1.offset))
-                    .and_then(|stored| codec.decode(location.encoding, stored, &mut plain));
+                let stored = location.within(&stored, start);
+                let decoded =
+                    (stored.zip(bases.under(location, stored).ok())).and_then(|(stored, base)| {
+                        codec.decode_on(base, location.encoding, stored, &mut plain)
+                    });
                 are_sound.push(decoded.is_some() && plain == expected);
             }
         }

@@ -1,12 +1,15 @@
 //! Artifacts: byte strings of any length, and directory trees, made of objects.
 
+mod bases;
 mod check;
+mod copy;
 mod differ;
 mod fetch;
 pub mod manifest;
 mod packer;
 mod reader;
 mod rescue;
+mod similar;
 mod trace;
 pub mod tree;
 mod walker;

@@ -1,19 +1,21 @@
 //! Gathers an upload's new objects into blocks, and commits them.
 
 use super::fetch::Fetch;
+use super::rescue::rescue_bases;
+use super::similar::{Matcher, SMALLEST_HINTED};
 use crate::asl::block::Pack;
+use crate::asl::encoding::{Base, Encoding};
+use crate::asl::sketch::Sketch;
 use crate::asl::{Location, ObjectKey, Record};
 use crate::cache::HashSet;
-use crate::io::{BlockSink, MAX_BLOCK};
+use crate::io::BlockSink;
 use crate::log::lists::Block;
 use crate::log::{Lease, Ledger, Purpose, Request};
-use crate::{ErrorKind, Result, Secret, yield_now};
+use crate::{ErrorKind, Reason, Result, Secret};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use core::mem;
-
-const OBJECTS_PER_TURN: usize = 16;
 
 /// Small objects are kept apart from the chunks of large files, which are read in long runs.
 #[derive(Clone, Copy)]
@@ -22,15 +24,23 @@ pub(crate) enum Shelf {
     Large,
 }
 
+#[derive(Clone, Copy)]
+enum Form {
+    Smallest,
+    /// A delta would not hide a damaged copy.
+    Full,
+}
+
 pub(crate) struct Packer {
-    ledger: Rc<Ledger>,
+    pub(super) ledger: Rc<Ledger>,
     pub lease: Lease<Rc<Ledger>>,
-    open: [Pack; 2],
+    pub(super) open: [Pack; 2],
+    pub(super) matcher: Matcher,
     /// Sealed, and not yet committed.
     blocks: Vec<Block>,
     records: Vec<Record>,
     /// The objects that this packer has and the index lacks.
-    uncommitted: HashSet<ObjectKey>,
+    pub(super) uncommitted: HashSet<ObjectKey>,
     /// The encoded length of all that it has added.
     pub stored: u64,
     /// Whether any object that it was given is now known only to the index.
@@ -43,6 +53,7 @@ impl Packer {
             lease: Lease::new(ledger.clone(), purpose),
             ledger,
             open: Default::default(),
+            matcher: Matcher::default(),
             blocks: Vec::new(),
             records: Vec::new(),
             uncommitted: HashSet::default(),
@@ -62,80 +73,67 @@ impl Packer {
         shelf: Shelf,
     ) -> Result<()> {
         let keys: Vec<_> = objects.iter().map(|&(key, _)| key).collect();
-        let mut locations = self.ledger.locate(&keys).await?;
+        let locations = self.ledger.find(&keys).await?;
+        let mut are_sound = Vec::new().into_iter();
         if !self.ledger.config.trusts_index && locations.iter().any(Option::is_some) {
-            Box::pin(self.forget_damaged(objects, &mut locations)).await?;
+            are_sound = Box::pin(self.read_back(objects, &locations)).await?.into_iter();
         }
         for (&(key, plain), location) in objects.iter().zip(locations) {
-            match location {
-                None => self.add(key, plain, shelf).await?,
-                Some(_) => self.relies_on_index = true,
+            if location.is_none() {
+                self.add(key, plain, shelf, Form::Smallest).await?;
+            } else if are_sound.next() == Some(false) {
+                self.add(key, plain, shelf, Form::Full).await?;
+            } else {
+                self.relies_on_index = true;
             }
         }
         self.commit_if_many().await
     }
 
-    async fn forget_damaged(
+    /// For each of `objects` that has a location, whether it is intact there.
+    async fn read_back(
         &self,
         objects: &[(ObjectKey, &[u8])],
-        locations: &mut [Option<Location>],
-    ) -> Result<()> {
-        let found = || objects.iter().zip(&*locations).filter_map(|(&it, &at)| Some((it, at?)));
+        locations: &[Option<Location>],
+    ) -> Result<Vec<bool>> {
+        let found = || objects.iter().zip(locations).filter_map(|(&it, &at)| Some((it, at?)));
         let fetch = Fetch::at(&self.ledger, found().map(|((key, _), at)| (key, at)).collect());
-        let are_sound = fetch.compare(&self.ledger, found().map(|((_, plain), _)| plain)).await?;
-        for (location, is_sound) in locations.iter_mut().filter(|at| at.is_some()).zip(are_sound) {
-            location.take_if(|_| !is_sound);
-        }
-        Ok(())
-    }
-
-    /// Copies `objects` out of the one block that holds them, unless any is damaged.
-    pub async fn copy(&mut self, objects: &[(ObjectKey, Location)]) -> Result<bool> {
-        let Some(first) = objects.iter().map(|(_, at)| *at).min_by_key(|at| at.offset) else {
-            return Ok(true);
-        };
-        let end = objects.iter().map(|(_, at)| at.end()).max().unwrap_or(0);
-        let len = (end - u64::from(first.offset)).min(MAX_BLOCK as u64) as usize;
-        let bytes = self.ledger.io.read(first.key(), first.offset.into(), len).await?;
-        let stored = |location: &Location| location.within(bytes.as_ref()?, first.offset);
-        let mut plain = Vec::new();
-        for group in objects.chunks(OBJECTS_PER_TURN) {
-            for (key, location) in group {
-                plain.clear();
-                let mut codec = self.ledger.codec.borrow_mut();
-                if codec.open(key, location, stored(location), &mut plain).is_err() {
-                    return Ok(false);
-                }
-            }
-            yield_now().await;
-        }
-        for (key, location) in objects {
-            if self.uncommitted.insert(*key) {
-                let stored = stored(location).expect("the object has just been read");
-                self.open[Shelf::Large as usize].copy(*key, location, stored);
-                self.stored += stored.len() as u64;
-                self.seal_if_full(Shelf::Large).await?;
-            }
-        }
-        self.commit_if_many().await.map(|()| true)
+        fetch.compare(&self.ledger, found().map(|((_, plain), _)| plain)).await
     }
 
     /// Adds an object whether or not the index knows it.
     pub async fn add_again(&mut self, key: ObjectKey, plain: &[u8]) -> Result<()> {
-        self.add(key, plain, Shelf::Small).await?;
+        self.add(key.in_full(), plain, Shelf::Small, Form::Full).await?;
         self.commit_if_many().await
     }
 
-    async fn add(&mut self, key: ObjectKey, plain: &[u8], shelf: Shelf) -> Result<()> {
+    async fn add(&mut self, key: ObjectKey, plain: &[u8], shelf: Shelf, form: Form) -> Result<()> {
         if !self.uncommitted.insert(key) {
             return Ok(());
         }
+        let has_company = !self.lease.grants.is_empty();
+        let delta_key = key.as_delta().filter(|_| has_company || plain.len() >= SMALLEST_HINTED);
+        let sketch = delta_key.and_then(|_| Sketch::of(plain));
+        if let (Form::Smallest, Some(delta_key), Some(sketch)) = (form, delta_key, &sketch)
+            && let Some(delta) = Box::pin(self.matcher.delta(&self.ledger, sketch, plain)).await?
+        {
+            self.open[shelf as usize].add_delta(delta_key, plain.len(), &delta);
+            self.stored += delta.len() as u64;
+            return self.seal_if_full(shelf).await;
+        }
         let pack = &mut self.open[shelf as usize];
-        self.stored += pack.add(key, plain, &mut self.ledger.codec.borrow_mut()) as u64;
+        let Location { stored_len, encoding, .. } =
+            pack.add(key, plain, &mut self.ledger.codec.borrow_mut());
+        self.stored += u64::from(stored_len);
+        if let Some(sketch) = sketch.filter(|_| encoding != Encoding::Raw) {
+            pack.hint(sketch.hints(stored_len));
+            let base = Base { digest: key.digest, plain: plain.to_vec(), stored_len };
+            self.matcher.remember(&self.ledger, &sketch, base);
+        }
         self.seal_if_full(shelf).await
     }
 
-    async fn seal_if_full(&mut self, shelf: Shelf) -> Result<()> {
+    pub(super) async fn seal_if_full(&mut self, shelf: Shelf) -> Result<()> {
         let (pack, block_bytes) = (&mut self.open[shelf as usize], self.ledger.config.block_bytes);
         if pack.is_full(block_bytes) {
             // More is likely to follow, and growing a block by doubling would copy it.
@@ -153,34 +151,33 @@ impl Packer {
     }
 
     /// Keeps memory bounded however long the upload is. No name leads to these objects yet.
-    async fn commit_if_many(&mut self) -> Result<()> {
+    pub(super) async fn commit_if_many(&mut self) -> Result<()> {
         if self.records.len() >= self.ledger.config.upload_records {
-            self.records.iter().for_each(|record| _ = self.uncommitted.remove(&record.key));
-            Box::pin(self.commit(Request::default())).await?;
+            Box::pin(self.commit_in_blocks()).await?;
         }
         Ok(())
     }
 
-    /// Seals the open packs, or hands them to `request` if they are small.
-    pub async fn gather(&mut self, request: &mut Request) -> Result<()> {
-        for pack in mem::take(&mut self.open) {
-            if pack.objects().len() > self.ledger.config.inline_bytes {
+    /// Seals the open packs that are too large to travel inside a commit.
+    pub async fn seal_large(&mut self) -> Result<()> {
+        self.seal_over(Some(self.ledger.config.inline_bytes)).await
+    }
+
+    async fn seal_over(&mut self, bytes: Option<usize>) -> Result<()> {
+        for shelf in 0..self.open.len() {
+            let pack = &mut self.open[shelf];
+            if !pack.is_empty() && Some(pack.objects().len()) > bytes {
+                let pack = mem::take(pack);
                 Box::pin(self.seal(pack)).await?;
-            } else if !pack.is_empty() {
-                request.inline.push(pack);
             }
         }
-        self.uncommitted.clear();
         Ok(())
     }
 
     /// Commits everything in blocks, which collectors leave alone while the lease is open.
     pub async fn commit_in_blocks(&mut self) -> Result<()> {
-        for pack in mem::take(&mut self.open).into_iter().filter(|pack| !pack.is_empty()) {
-            self.seal(pack).await?;
-        }
-        self.uncommitted.clear();
-        if self.blocks.is_empty() { Ok(()) } else { self.commit(Request::default()).await }
+        self.seal_over(None).await?;
+        if self.blocks.is_empty() { Ok(()) } else { self.commit(&Request::default).await }
     }
 
     /// Commits what is left and ends the lease, or abandons it if `work` or that has failed.
@@ -193,13 +190,61 @@ impl Packer {
         result
     }
 
-    /// Commits the sealed blocks along with `request`. The lease stays open.
-    pub async fn commit(&mut self, mut request: Request) -> Result<()> {
+    /// Commits everything along with what `request` makes. The lease stays open.
+    pub async fn commit(&mut self, request: &dyn Fn() -> Request) -> Result<()> {
         self.lease.settle().await?;
-        request.records.append(&mut self.records);
-        request.blocks = mem::take(&mut self.blocks);
-        request.holds.clone_from(&self.lease.grants);
         self.relies_on_index = true;
+        let (mut inline, records) =
+            (Vec::from(mem::take(&mut self.open)), mem::take(&mut self.records));
+        inline.retain(|pack| !pack.is_empty());
+        let result = if self.matcher.used.is_empty() {
+            self.commit_once(request(), records, inline).await
+        } else {
+            Box::pin(self.commit_deltas(request, &records, &inline)).await
+        };
+        self.matcher = Matcher::default();
+        self.uncommitted.clear();
+        self.blocks.clear();
+        result
+    }
+
+    /// No delta may enter the index without its base, and a collector may have dropped one.
+    async fn commit_deltas(
+        &mut self,
+        request: &dyn Fn() -> Request,
+        records: &[Record],
+        inline: &[Pack],
+    ) -> Result<()> {
+        let mut bases = mem::take(&mut self.matcher.used);
+        let own = records.iter().chain(inline.iter().flat_map(Pack::records));
+        own.for_each(|record| _ = bases.remove(&record.key));
+        let mut since = self.matcher.since.filter(|_| !bases.is_empty());
+        let mut helper = Self::new(self.ledger.clone(), Purpose::Copy);
+        let result = loop {
+            let mut request = request();
+            request.relies_since = since;
+            match self.commit_once(request, records.to_vec(), inline.to_vec()).await {
+                Err(error) if error.is_conflict() && error.reason() == Some(Reason::Missing) => {}
+                result => break result,
+            }
+            since = Some(self.ledger.state().position());
+            if let Err(error) = rescue_bases(&self.ledger, &mut helper, &bases).await {
+                break Err(error);
+            }
+        };
+        helper.abandon().await;
+        result
+    }
+
+    async fn commit_once(
+        &mut self,
+        mut request: Request,
+        records: Vec<Record>,
+        inline: Vec<Pack>,
+    ) -> Result<()> {
+        (request.records, request.inline) = (records, inline);
+        request.blocks.clone_from(&self.blocks);
+        request.holds.clone_from(&self.lease.grants);
         // Once a commit may list the blocks they are no longer ours to delete.
         let blocks = mem::take(&mut self.lease.unlisted);
         let grants = mem::take(&mut self.lease.grants);

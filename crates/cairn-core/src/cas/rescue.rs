@@ -2,12 +2,12 @@
 //! has kept their blocks from being deleted.
 
 use super::{Artifact, Packer, Tracer, Visitor};
-use crate::Result;
 use crate::asl::ObjectKey;
 use crate::asl::block::read_directory;
 use crate::error::error;
 use crate::log::Ledger;
 use crate::log::lists::{Dropped, Pages};
+use crate::{Error, Result};
 use alloc::collections::{BTreeSet, VecDeque};
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -20,17 +20,31 @@ pub(crate) async fn rescue(
 ) -> Result<()> {
     loop {
         let since = ledger.state().position();
-        let mut rescuer = Rescuer { ledger, packer, dropped: VecDeque::new() };
+        let mut rescuer = Rescuer { ledger, packer, dropped: VecDeque::new(), takes_deltas: true };
         match Tracer::new(ledger.clone()).trace(artifact, &mut rescuer).await {
             Err(error) if error.is_damage() && ledger.state().summary.last_removal > since => {}
-            Err(error) if error.is_damage() => {
-                return Err(error!(
-                    Conflict,
-                    "data that this put relied on has been removed ({error}): put it again"
-                ));
-            }
-            result => return result,
+            result => return result.map_err(beyond_rescue),
         }
+    }
+}
+
+/// Likewise for chunks that are wanted in full.
+pub(super) async fn rescue_bases(
+    ledger: &Ledger,
+    packer: &mut Packer,
+    bases: &BTreeSet<ObjectKey>,
+) -> Result<()> {
+    let mut rescuer = Rescuer { ledger, packer, dropped: VecDeque::new(), takes_deltas: false };
+    rescuer.visit(&Vec::from_iter(bases.iter().copied())).await.map_err(beyond_rescue)
+}
+
+fn beyond_rescue(error: Error) -> Error {
+    match error.is_damage() {
+        true => error!(
+            Conflict,
+            "data that this put relied on has been removed ({error}): put it again"
+        ),
+        false => error,
     }
 }
 
@@ -39,6 +53,7 @@ struct Rescuer<'a> {
     packer: &'a mut Packer,
     /// The blocks not yet taken from. The search goes round, since objects mostly come in order.
     dropped: VecDeque<Dropped>,
+    takes_deltas: bool,
 }
 
 impl Visitor for Rescuer<'_> {
@@ -57,7 +72,11 @@ impl Visitor for Rescuer<'_> {
 
 impl Rescuer<'_> {
     async fn unindexed(&self, keys: &[ObjectKey]) -> Result<BTreeSet<ObjectKey>> {
-        let located = keys.iter().zip(self.ledger.locate(keys).await?);
+        let locations = match self.takes_deltas {
+            true => self.ledger.find(keys).await?,
+            false => self.ledger.locate(keys).await?,
+        };
+        let located = keys.iter().zip(locations);
         Ok(located.filter(|(_, location)| location.is_none()).map(|(key, _)| *key).collect())
     }
 
@@ -66,16 +85,19 @@ impl Rescuer<'_> {
     async fn search(&mut self, missing: &mut BTreeSet<ObjectKey>) -> Result<()> {
         for _ in 0..self.dropped.len() {
             let Some(block) = self.dropped.pop_front() else { break };
-            let records =
-                read_directory(&*self.ledger.io, block.id).await?.unwrap_or_default().records;
-            let keys: Vec<_> = records.iter().map(|record| record.key).collect();
+            let directory = read_directory(&*self.ledger.io, block.id).await?;
+            let mut records = directory.unwrap_or_default().records;
+            records.retain(|record| self.takes_deltas || !record.key.is_delta());
+            let keys: Vec<_> = records.iter().map(|record| record.key.in_full()).collect();
             if !keys.iter().any(|key| missing.contains(key)) {
                 self.dropped.push_back(block);
                 continue;
             }
             let unindexed = self.unindexed(&keys).await?;
             let objects: Vec<_> = (records.iter())
-                .filter(|record| unindexed.contains(&record.key) || missing.contains(&record.key))
+                .filter(|it| {
+                    [&unindexed, missing].iter().any(|keys| keys.contains(&it.key.in_full()))
+                })
                 .filter_map(|record| Some((record.key, record.location?)))
                 .collect();
             if self.packer.copy(&objects).await? {

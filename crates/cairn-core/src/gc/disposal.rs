@@ -5,7 +5,7 @@
 
 use super::{Collected, Collection};
 use crate::log::lists::{Block, Dropped, Listed, Pages, SharedPart, is_listed, read_list};
-use crate::log::{Chore, Ledger, Purpose, Request, Transaction, checkpoint_now, delete_all};
+use crate::log::{Chore, Ledger, Request, Transaction, checkpoint_now, delete_all};
 use crate::table::{TableView, view};
 use crate::{Folder, Result, Snapshot};
 use alloc::collections::BTreeSet;
@@ -20,7 +20,7 @@ pub(super) async fn delete_dropped(
 ) -> Result<()> {
     let mut pages = Pages::<Dropped>::new();
     while let Some(page) = pages.next(ledger).await? {
-        let oldest_upload = oldest_upload(ledger);
+        let oldest_upload = ledger.state().summary.oldest_upload().unwrap_or(u64::MAX);
         let (free, held): (Vec<_>, Vec<_>) =
             page.into_iter().partition(|it| it.position < oldest_upload);
         if plan.is_dry_run {
@@ -44,12 +44,6 @@ pub(super) async fn delete_dropped(
         delete_rows(ledger, rows).await?;
     }
     Ok(())
-}
-
-fn oldest_upload(ledger: &Ledger) -> u64 {
-    let state = ledger.state();
-    let uploads = state.summary.grants.values().filter(|it| it.grant.purpose == Purpose::Upload);
-    uploads.map(|open| open.position).min().unwrap_or(u64::MAX)
 }
 
 pub(super) async fn waiting(ledger: &Ledger) -> Result<u64> {

@@ -114,7 +114,7 @@ async fn unlisted_data(ledger: &Ledger, grant: &Grant) -> Result<Vec<Block>> {
             && !is_listed::<Dropped>(ledger, id).await?
             && let Some(directory) = read_directory(&*ledger.io, id).await?
         {
-            blocks.push(Block { id, len: directory.block_len, time: 0 });
+            blocks.push(Block { id, len: directory.block_len, time: 0, has_deltas: false });
         }
     }
     Ok(blocks)

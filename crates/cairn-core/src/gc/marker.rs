@@ -1,11 +1,13 @@
 //! Marks the objects that are alive, and keeps up with what is put meanwhile.
 
 use crate::asl::ObjectKey;
+use crate::asl::block::read_directory;
 use crate::cas::{Tracer, Visitor};
 use crate::catalog::Kept;
 use crate::error::{error, split_damage};
-use crate::log::Ledger;
-use crate::{Entry, Error, Result, Snapshot, yield_now};
+use crate::log::lists::{Block, Dropped, Pages};
+use crate::log::{Ledger, State};
+use crate::{Entry, Error, Folder, Result, Snapshot, yield_now};
 use alloc::format;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -61,9 +63,17 @@ impl Marker {
     pub async fn catch_up(&self) -> Result<()> {
         let ledger = &self.ledger;
         ledger.refresh().await?;
-        let (position, mut snapshots) =
-            ledger.look(async |table| Ok((table.position, Snapshot::all(table).await?))).await?;
+        let read = async |state: &State| {
+            let snapshots = Snapshot::all(ledger.table(state)).await?;
+            state
+                .bases
+                .iter()
+                .for_each(|&base| self.marks.borrow_mut().add(&ObjectKey::chunk(base)));
+            Ok((state.position(), snapshots))
+        };
+        let (position, mut snapshots) = ledger.read(read).await?;
         let since = self.position.get();
+        self.mark_bases(since).await?;
         snapshots.retain(|snapshot| snapshot.position >= since && !self.ignored.contains(snapshot));
         let mut kept = Kept::new(snapshots, self.covered.get(), Some(since));
         'pages: while let Some(page) = kept.page(ledger).await? {
@@ -91,6 +101,40 @@ impl Marker {
         }
         Ok(())
     }
+
+    /// A base stays for as long as any block has a delta on it, alive or not: a writer may find that
+    /// delta in the index, or rescue it.
+    async fn mark_bases(&self, since: u64) -> Result<()> {
+        let ledger = &*self.ledger;
+        let since = ledger.table(&ledger.state()).remembered(since);
+        // In this order, which is the one that a block goes through.
+        let mut listed = Pages::<Block>::since(since);
+        while let Some(page) = listed.next(ledger).await? {
+            for block in page.iter().filter(|block| block.has_deltas) {
+                if !self.mark_bases_of(block.id).await? {
+                    let key = Folder::Data.key(block.id);
+                    return Err(error!(
+                        Corrupt,
+                        "nothing is collected while {key} is damaged: repair the store"
+                    ));
+                }
+            }
+        }
+        for block in Pages::<Dropped>::since(since).rest(ledger).await? {
+            if block.has_deltas {
+                self.mark_bases_of(block.id).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether it could tell them all.
+    async fn mark_bases_of(&self, id: u64) -> Result<bool> {
+        yield_now().await;
+        let Some(directory) = read_directory(&*self.ledger.io, id).await? else { return Ok(true) };
+        directory.bases.iter().for_each(|base| self.marks.borrow_mut().add(base));
+        Ok(directory.is_intact)
+    }
 }
 
 /// What a damaged manifest or listing leads to may be intact, and would be taken for garbage.
@@ -105,6 +149,11 @@ fn untraceable(entry: &Entry, snapshot: Option<&Snapshot>, damage: &Error) -> Er
 }
 
 impl Marks {
+    fn add(&mut self, key: &ObjectKey) {
+        self.bits(key).for_each(|(word, bit)| self.words[word] |= bit);
+    }
+
+    /// They do not depend on the key's space, so a chunk's mark covers its delta.
     fn bits(&self, key: &ObjectKey) -> impl Iterator<Item = (usize, u64)> + use<> {
         let mix = |word: u64| (word ^ self.salt).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let (start, step, words) = (mix(key.word(1)), mix(key.word(2)), self.words.len() as u64);
@@ -117,10 +166,7 @@ impl Marks {
 
 impl Visitor for &RefCell<Marks> {
     async fn visit(&mut self, keys: &[ObjectKey]) -> Result<()> {
-        let mut marks = self.borrow_mut();
-        for key in keys {
-            marks.bits(key).for_each(|(word, bit)| marks.words[word] |= bit);
-        }
+        keys.iter().for_each(|key| self.borrow_mut().add(key));
         Ok(())
     }
 }

@@ -14,11 +14,15 @@ use crate::catalog::Retention;
 use crate::error::split_damage;
 use crate::log::{Chore, Ledger, Request, checkpoint_now};
 use crate::{ErrorKind, Progress, Result, Snapshot};
+use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
 use marker::Marker;
 use sweeper::Sweeper;
+
+/// One for the bases that deltas have set free. After damage, such a base may be a delta itself.
+const FURTHER_SWEEPS: usize = 2;
 
 /// How to collect. Times are in milliseconds.
 #[derive(Clone, Debug)]
@@ -72,6 +76,8 @@ pub struct Collected {
     pub pruned: Vec<Snapshot>,
     /// Whether the budget ran out.
     pub is_cut_short: bool,
+    /// Whether deltas have gone, whose bases a second sweep may find dead.
+    has_freed_bases: bool,
     deleted: u64,
     written: u64,
 }
@@ -97,19 +103,35 @@ pub(crate) async fn collect(
     leases::end_abandoned(ledger, plan, &mut report).await?;
     disposal::delete_dropped(ledger, plan, &mut report, 0).await?;
 
-    let marker = Rc::new(Marker::new(ledger, report.pruned.clone()));
-    marker.catch_up().await?;
-    Sweeper::new(ledger, marker.clone(), plan, &mut report).run(progress).await?;
+    sweep(ledger, plan, &mut report, progress).await?;
     if plan.is_dry_run {
         return Ok(report);
     }
-    provenance::forget_memos(ledger, &marker).await?;
     if plan.is_full {
+        for _ in 0..FURTHER_SWEEPS {
+            if !core::mem::take(&mut report.has_freed_bases) {
+                break;
+            }
+            (report.kept, report.kept_size) = (0, 0);
+            sweep(ledger, plan, &mut report, progress).await?;
+        }
         compact(ledger, &mut report).await?;
     }
     disposal::delete_unused_parts(ledger, &mut report).await?;
     report.waiting = disposal::waiting(ledger).await?;
     Ok(report)
+}
+
+async fn sweep(
+    ledger: &Rc<Ledger>,
+    plan: &Collection,
+    report: &mut Collected,
+    progress: Progress<'_>,
+) -> Result<()> {
+    let marker = Rc::new(Marker::new(ledger, report.pruned.clone()));
+    marker.catch_up().await?;
+    Box::pin(Sweeper::new(ledger, marker.clone(), plan, report).run(progress)).await?;
+    if plan.is_dry_run { Ok(()) } else { provenance::forget_memos(ledger, &marker).await }
 }
 
 pub(crate) async fn prune(ledger: &Ledger, is_dry_run: bool) -> Result<Vec<Snapshot>> {

@@ -36,7 +36,10 @@ struct Survey {
     live: Vec<(ObjectKey, Location)>,
     /// Unmarked, and found here by the index. Any others have a newer copy elsewhere.
     dead: Vec<ObjectKey>,
+    /// Deltas that the index finds here, of chunks that it also has in full.
+    needless: Vec<ObjectKey>,
     has_garbage: bool,
+    frees_bases: bool,
 }
 
 impl Survey {
@@ -99,26 +102,41 @@ impl<'a> Sweeper<'a> {
         self.flush().await
     }
 
-    /// Objects that commits carry can be dropped only after a checkpoint has put them in blocks.
+    /// Deals with the objects that commits carry. A checkpoint moves them to blocks, and trims the log.
     async fn sweep_log(&mut self) -> Result<()> {
         let state = self.ledger.state();
         let located = state.records.iter().filter_map(|(&key, &at)| Some((key, at?)));
-        let inline = located.filter(|(_, at)| at.block >= Location::IN_COMMIT);
-        let (live, dead): (Vec<_>, Vec<_>) =
+        let inline = located.filter(|(key, at)| at.block >= Location::IN_COMMIT && !key.is_hint());
+        let (live, mut dead): (Vec<_>, Vec<_>) =
             inline.partition(|(key, _)| self.marker.is_marked(key));
-        let is_due = !dead.is_empty() && self.plan.is_old_enough(state.summary.time);
+        dead.sort_unstable_by_key(|&(key, _)| key);
+        let has_bases = !state.bases.is_empty();
+        let is_due = (!dead.is_empty() || (has_bases && self.plan.is_full))
+            && self.plan.is_old_enough(state.summary.time);
+        let upkeep = state.summary.last_upkeep;
         drop(state);
-        if is_due && !self.plan.is_dry_run {
+        if is_due && self.plan.is_dry_run {
+            self.count_gone(&dead);
+        } else if is_due {
+            // Then the checkpoint needs no room for them. If this is refused, it moves them too.
+            match self.drop_objects(dead.iter().map(|&(key, _)| key).collect(), &[], upkeep).await {
+                Ok(_) => self.count_gone(&dead),
+                Err(error) if error.is_conflict() || error.kind() == ErrorKind::NoSpace => {}
+                Err(error) => return Err(error),
+            }
+            self.report.has_freed_bases |= has_bases;
             match checkpoint_now(self.ledger, Chore::None).await {
                 Err(error) if error.kind() == ErrorKind::NoSpace => {}
                 published => return published.map(drop),
             }
-        } else if is_due {
-            self.report.remove(dead.iter().map(|&(key, _)| key));
-            self.report.deleted += dead.iter().map(|(_, at)| u64::from(at.stored_len)).sum::<u64>();
         }
         self.report.keep(&live);
         Ok(())
+    }
+
+    fn count_gone(&mut self, inline: &[(ObjectKey, Location)]) {
+        self.report.remove(inline.iter().map(|&(key, _)| key));
+        self.report.deleted += inline.iter().map(|(_, at)| u64::from(at.stored_len)).sum::<u64>();
     }
 
     /// `None` if the block is to stay.
@@ -144,8 +162,15 @@ impl<'a> Sweeper<'a> {
             self.report.keep(&objects);
             return Ok(None);
         }
-        let mut survey =
-            Survey { block, upkeep, live: Vec::new(), dead: Vec::new(), has_garbage: false };
+        let mut survey = Survey {
+            block,
+            upkeep,
+            live: Vec::new(),
+            dead: Vec::new(),
+            needless: Vec::new(),
+            has_garbage: false,
+            frees_bases: false,
+        };
         for objects in objects.chunks(LOOKUPS_PER_TURN) {
             self.sort_out(objects, &mut survey).await?;
             yield_now().await;
@@ -162,23 +187,32 @@ impl<'a> Sweeper<'a> {
 
     async fn sort_out(&self, objects: &[(ObjectKey, Location)], survey: &mut Survey) -> Result<()> {
         let keys: Vec<_> = objects.iter().map(|&(key, _)| key).collect();
+        let deltas: Vec<_> =
+            keys.iter().filter(|key| key.is_delta()).map(|key| key.in_full()).collect();
+        let mut in_full = self.ledger.locate(&deltas).await?.into_iter();
         for (&(key, here), indexed) in objects.iter().zip(self.ledger.locate(&keys).await?) {
+            let in_full = if key.is_delta() { in_full.next().flatten() } else { None };
+            let is_marked = self.marker.is_marked(&key);
             // This may be the only sound copy, whatever the index says.
-            let is_needed = self.marker.is_marked(&key)
-                && match indexed.filter(|&other| other != here) {
-                    Some(other) => {
-                        split_damage(read_object_at(self.ledger, key, other).await)?.is_err()
-                    }
-                    None => true,
+            let is_needed = is_marked
+                && match in_full.or(indexed) {
+                    Some(other) => other == here || !self.is_intact(key, other).await?,
+                    None => self.is_intact(key, here).await?,
                 };
             if is_needed {
                 survey.live.push((key, here));
             } else {
                 survey.has_garbage = true;
-                survey.dead.extend((indexed == Some(here)).then_some(key));
+                survey.frees_bases |= key.is_delta();
+                let list = if is_marked { &mut survey.needless } else { &mut survey.dead };
+                list.extend((indexed == Some(here)).then_some(key));
             }
         }
         Ok(())
+    }
+
+    async fn is_intact(&self, key: ObjectKey, location: Location) -> Result<bool> {
+        Ok(split_damage(read_object_at(self.ledger, key, location).await)?.is_ok())
     }
 
     async fn take(&mut self, survey: Option<Survey>) -> Result<()> {
@@ -215,6 +249,7 @@ impl<'a> Sweeper<'a> {
             }
         }
         for survey in batch {
+            self.report.has_freed_bases |= survey.frees_bases;
             self.report.keep(&survey.live);
             self.report.remove(survey.dead.into_iter());
         }
@@ -239,29 +274,38 @@ impl<'a> Sweeper<'a> {
         if batch.is_empty() {
             return Ok(());
         }
-        let position = self.drop_blocks(batch).await?;
+        let dead = batch.iter().flat_map(|survey| &survey.dead).copied().collect();
+        let position = self.drop_objects(dead, batch, batch[0].upkeep).await?;
         disposal::delete_dropped(self.ledger, self.plan, self.report, position).await
     }
 
-    /// Returns the commit's position.
-    async fn drop_blocks(&self, batch: &[Survey]) -> Result<u64> {
+    /// Takes `dead` out of the index, and drops the blocks that hold them. Returns the commit's position.
+    async fn drop_objects(
+        &self,
+        dead: Vec<ObjectKey>,
+        batch: &[Survey],
+        upkeep: u64,
+    ) -> Result<u64> {
         let blocks: Vec<_> = batch.iter().map(|survey| survey.block).collect();
-        let dead: Vec<_> = batch.iter().flat_map(|survey| &survey.dead).copied().collect();
+        let gone = dead.iter().chain(batch.iter().flat_map(|survey| &survey.needless));
         let mut request =
-            Request::of_records(dead.iter().map(|&key| Record { key, location: None }).collect());
-        request.upkeep = Some(batch[0].upkeep);
+            Request::of_records(gone.map(|&key| Record { key, location: None }).collect());
+        request.upkeep = Some(upkeep);
         let marker = self.marker.clone();
         // Once beforehand, so that little is left for when other writers are kept waiting.
         marker.catch_up().await?;
         let change = async move |transaction: &mut Transaction| {
+            if blocks.is_empty() && transaction.summary().oldest_upload().is_some() {
+                return Err(error!(Conflict, "an upload could not get these objects back"));
+            }
             marker.catch_up().await?;
             if dead.iter().any(|key| marker.is_marked(key)) {
                 return Err(error!(Conflict, "garbage has come back to life"));
             }
             let position = transaction.position();
-            for &Block { id, len, .. } in &blocks {
+            for &Block { id, len, has_deltas, .. } in &blocks {
                 transaction.write(Block::key(id), None);
-                transaction.list(&Dropped { id, len, position });
+                transaction.list(&Dropped { id, len, position, has_deltas });
             }
             Ok(position)
         };

@@ -43,15 +43,16 @@ impl<S: BlockSink> IndexWriter<'_, S> {
             let Some(step) = self.next_step() else { break };
             self.sink.settle().await?;
             // A damaged segment waits for repair. It must not hold up checkpoints meanwhile.
-            if split_damage(self.run(step).await)?.is_err() {
+            if split_damage(self.run(step, &|_| true).await)?.is_err() {
                 break;
             }
         }
         Ok(())
     }
 
-    /// Moves every record to the bottom of its path, where tombstones and what they hide are dropped.
-    pub async fn compact(&mut self) -> Result<()> {
+    /// Moves every record to the bottom of its path, where tombstones and what they hide are dropped,
+    /// and those that `keeps` refuses.
+    pub async fn compact(&mut self, keeps: &dyn Fn(&Record) -> bool) -> Result<()> {
         let mut done = Bound::Unbounded;
         while let Some((&shard, segments)) =
             self.index.shards.range((done, Bound::Unbounded)).next()
@@ -65,7 +66,7 @@ impl<S: BlockSink> IndexWriter<'_, S> {
                 }
             };
             self.sink.settle().await?;
-            self.run(step).await?;
+            self.run(step, keeps).await?;
         }
         Ok(())
     }
@@ -102,7 +103,7 @@ impl<S: BlockSink> IndexWriter<'_, S> {
     }
 
     /// Changes the index only once all of the step has worked.
-    async fn run(&mut self, step: Step) -> Result<()> {
+    async fn run(&mut self, step: Step, keeps: &dyn Fn(&Record) -> bool) -> Result<()> {
         let (Step::Join(inputs) | Step::HandDown(inputs)) = &step;
         let (shard, since) = (inputs[0].shard, inputs[0].since);
         let mut cursors: Vec<_> = inputs.iter().rev().map(Cursor::new).collect();
@@ -122,7 +123,7 @@ impl<S: BlockSink> IndexWriter<'_, S> {
             });
             records.dedup_by_key(|record| record.key);
             if self.nothing_is_older(target, inputs) {
-                records.retain(|record| record.location.is_some());
+                records.retain(|record| record.location.is_some() && keeps(record));
             }
             for records in records.chunks(MAX_RECORDS as usize) {
                 outputs.push(self.write(target, records, since).await?);

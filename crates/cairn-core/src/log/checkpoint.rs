@@ -1,6 +1,6 @@
 //! A checkpoint's body: the state of the store at one position of the log.
 
-use super::commit::{Attempt, Commit, Grant, MAX_NUMBER};
+use super::commit::{Attempt, Commit, Grant, MAX_NUMBER, Purpose};
 use super::frame::Frame;
 use super::root::Root;
 use crate::error::error;
@@ -120,6 +120,12 @@ impl Summary {
 
     pub(crate) fn is_leased(&self, id: u64) -> bool {
         self.grants.range(..=id).next_back().is_some_and(|(_, open)| id < open.grant.end())
+    }
+
+    /// The position at which the oldest upload that is under way opened its lease.
+    pub(crate) fn oldest_upload(&self) -> Option<u64> {
+        let uploads = self.grants.values().filter(|open| open.grant.purpose == Purpose::Upload);
+        uploads.map(|open| open.position).min()
     }
 
     /// Fails if a collector has ended one of these grants.

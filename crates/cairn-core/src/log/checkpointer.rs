@@ -3,7 +3,7 @@
 
 use super::checkpoint::{Checkpoint, Garbage};
 use super::commit::{Grant, Purpose};
-use super::lists::{Block, Listed, SharedPart};
+use super::lists::{Block, Listed, SharedPart, read_list};
 use super::root::Root;
 use super::{Lease, Ledger, State};
 use crate::asl::block::Pack;
@@ -185,7 +185,16 @@ impl<'a> Checkpointer<'a> {
         };
         index.add(&records, state.root.position + 1).await?;
         drop(records);
-        if compacts { Box::pin(index.compact()).await } else { Ok(()) }
+        if !compacts {
+            return Ok(());
+        }
+        let listed = read_list::<Block>(self.ledger.table(&state)).await?;
+        let is_in_use = |id| {
+            id >= state.summary.next_id
+                || state.summary.is_leased(id)
+                || listed.binary_search_by_key(&id, |block| block.id).is_ok()
+        };
+        Box::pin(index.compact(&|record| !record.key.is_hint() || is_in_use(record.block()))).await
     }
 
     async fn write_table(&mut self) -> Result<()> {
@@ -208,11 +217,10 @@ impl<'a> Checkpointer<'a> {
         let inline = records.extract_if(.., is_inline);
         let mut inline: Vec<_> =
             inline.filter_map(|record| Some((record.location?, record.key))).collect();
-        inline.sort_unstable_by_key(|&(location, key)| (location.block, location.offset, key));
+        inline.sort_unstable_by_key(|&(at, key)| (at.block, at.offset, key.is_hint(), key));
 
         let mut pack = Pack::default();
-        let mut commits = inline.chunk_by(|(a, _), (b, _)| a.block == b.block).peekable();
-        while let Some(objects) = commits.next() {
+        for objects in inline.chunk_by(|(a, _), (b, _)| a.block == b.block) {
             let (first, _) = objects[0];
             let end = objects.iter().map(|(location, _)| location.end()).max().unwrap_or(0);
             let len = (end - u64::from(first.offset)).min(crate::io::MAX_BLOCK as u64) as usize;
@@ -220,23 +228,32 @@ impl<'a> Checkpointer<'a> {
             let mut payload = read.await?.ok_or_else(|| first.key().missing())?;
             // Damaged objects move as they are, and stay as easy to detect.
             payload.resize(len, 0);
-            for (index, (location, key)) in objects.iter().enumerate() {
-                pack.copy(
-                    *key,
-                    location,
-                    location.within(&payload, first.offset).unwrap_or_default(),
-                );
-                let is_last = index + 1 == objects.len() && commits.peek().is_none();
-                if is_last || pack.is_full(self.ledger.config.block_bytes) {
-                    let (block, moved) =
-                        Block::write(mem::take(&mut pack), &mut self.lease).await?;
-                    self.add_row(Block { time: self.state.summary.time, ..block }.row());
-                    records.extend(moved);
+            for object in objects.chunk_by(|(a, _), (b, key)| a == b && key.is_hint()) {
+                let (location, key) = object[0];
+                if !key.is_hint() {
+                    pack.copy(
+                        key,
+                        &location,
+                        location.within(&payload, first.offset).unwrap_or_default(),
+                    );
+                    pack.hint(object[1..].iter().map(|&(_, hint)| hint));
+                }
+                if pack.is_full(self.ledger.config.block_bytes) {
+                    records.extend(self.write_block(mem::take(&mut pack)).await?);
                 }
             }
             yield_now().await;
         }
+        if !pack.is_empty() {
+            records.extend(self.write_block(pack).await?);
+        }
         Ok(())
+    }
+
+    async fn write_block(&mut self, pack: Pack) -> Result<Vec<Record>> {
+        let (block, records) = Block::write(pack, &mut self.lease).await?;
+        self.add_row(Block { time: self.state.summary.time, ..block }.row());
+        Ok(records)
     }
 
     /// Takes over the last checkpoint's garbage, if its sweep did not finish.

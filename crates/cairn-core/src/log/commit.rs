@@ -88,6 +88,8 @@ pub struct Commit {
     pub releases: Vec<u64>,
     /// Block 0 stands for this commit's payload.
     pub records: Vec<Record>,
+    /// The chunks that the deltas in its payload rest on.
+    pub bases: Vec<Digest>,
     /// Keys of the catalog's table, with a value or a deletion.
     pub rows: Vec<(Vec<u8>, Option<Vec<u8>>)>,
 }
@@ -116,6 +118,7 @@ impl Commit {
             out.put(&record.encode());
             out.put_varint(record.block());
         });
+        out.put_list(&self.bases, |out, base| out.put(base));
         out.put_list(&self.rows, |out, (key, value)| {
             out.put_bytes(key);
             out.put_optional(value.as_deref());
@@ -140,6 +143,7 @@ impl Commit {
             grants: input.list(Grant::decode)?,
             releases: input.list(Input::varint)?,
             records: input.list(|input| Record::decode(&input.array()?, input.varint()?))?,
+            bases: input.list(Input::array)?,
             rows: input.list(|input| {
                 Some((input.bytes()?.to_vec(), input.optional()?.map(<[u8]>::to_vec)))
             })?,

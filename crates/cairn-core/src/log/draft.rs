@@ -11,7 +11,7 @@ use crate::asl::{ObjectKey, Record};
 use crate::cache::HashSet;
 use crate::error::error;
 use crate::table::{Rows, TableView, Version};
-use crate::{Result, yield_now};
+use crate::{Reason, Result, yield_now};
 use alloc::vec::Vec;
 
 /// Enough for most checkpoints; one that needs more leases them as any writer does.
@@ -77,6 +77,9 @@ impl<'a> Transaction<'a> {
     /// If this fails, it has changed nothing.
     async fn admit(&mut self, request: &Request) -> Result<()> {
         self.summary().check_open(&request.holds)?;
+        if request.relies_since.is_some_and(|since| self.summary().last_removal > since) {
+            return Err(error!(Conflict, "objects have left the index").because(Reason::Missing));
+        }
         if request.upkeep.is_some_and(|last| last != self.summary().last_upkeep) {
             return Err(error!(Conflict, "another collector or repair has been at work"));
         }
@@ -184,13 +187,18 @@ impl Draft {
     }
 
     fn inline(&mut self, pack: &Pack, inlined: &mut HashSet<ObjectKey>) {
-        for record in pack.records().iter().filter(|record| inlined.insert(record.key)) {
-            let mut location = record.location.expect("a pack holds no tombstones");
-            let stored = location.within(pack.objects(), 0).expect("a pack holds its objects");
-            location.offset = self.payload.len() as u32;
-            self.payload.extend_from_slice(stored);
-            self.commit.records.push(Record { key: record.key, location: Some(location) });
+        for object in pack.records().chunk_by(|_, next| next.key.is_hint()) {
+            if inlined.insert(object[0].key) {
+                let mut location = object[0].location.expect("a pack holds no tombstones");
+                let stored = location.within(pack.objects(), 0).expect("a pack holds its objects");
+                location.offset = self.payload.len() as u32;
+                self.payload.extend_from_slice(stored);
+                let moved =
+                    object.iter().map(|&record| Record { location: Some(location), ..record });
+                self.commit.records.extend(moved);
+            }
         }
+        self.commit.bases.extend(pack.bases());
     }
 
     fn next_grant(&self, state: &State, count: u32, purpose: Purpose) -> Grant {

@@ -5,8 +5,9 @@ use super::append::Waiting;
 use super::checkpoint::Checkpoint;
 use super::commit::MAX_NUMBER;
 use super::root::Root;
-use crate::asl::encoding::Codec;
+use crate::asl::encoding::{Base, Codec};
 use crate::asl::{Location, ObjectKey};
+use crate::cache::Cache;
 use crate::index::IndexReader;
 use crate::refs::blake3;
 use crate::table::{TableReader, TableView};
@@ -21,6 +22,7 @@ pub struct Ledger {
     pub(crate) io: Rc<dyn BlockIo>,
     pub(crate) config: Config,
     pub(crate) codec: RefCell<Codec>,
+    pub(crate) bases: Cache<Rc<Base>>,
     index_reader: IndexReader,
     table_reader: TableReader,
 
@@ -45,6 +47,7 @@ impl Ledger {
     pub fn new(io: Rc<dyn BlockIo>, config: Config, writer: u64) -> Self {
         let table_bytes = config.cache_bytes / 4;
         Self {
+            bases: Cache::new(config.cache_bytes / 2),
             index_reader: IndexReader::new(io.clone(), config.cache_bytes - table_bytes),
             table_reader: TableReader::new(io.clone(), table_bytes),
             codec: RefCell::new(Codec::new(io.secret().cloned())),
@@ -156,6 +159,27 @@ impl Ledger {
     /// Where each object is, as of the last look at the log.
     pub async fn locate(&self, keys: &[ObjectKey]) -> Result<Vec<Option<Location>>> {
         self.read(async |state| self.locate_in(state, keys).await).await
+    }
+
+    /// As [`Self::locate`], and also finds the chunks that are stored as deltas.
+    pub(crate) async fn find(&self, keys: &[ObjectKey]) -> Result<Vec<Option<Location>>> {
+        self.read(async |state| self.find_in(state, keys).await).await
+    }
+
+    pub(crate) async fn find_in(
+        &self,
+        state: &State,
+        keys: &[ObjectKey],
+    ) -> Result<Vec<Option<Location>>> {
+        let mut locations = self.locate_in(state, keys).await?;
+        let absent = locations.iter_mut().zip(keys).filter(|(location, _)| location.is_none());
+        let (slots, deltas): (Vec<_>, Vec<_>) =
+            absent.filter_map(|(slot, key)| Some((slot, key.as_delta()?))).unzip();
+        if !deltas.is_empty() {
+            let found = self.locate_in(state, &deltas).await?;
+            slots.into_iter().zip(found).for_each(|(slot, location)| *slot = location);
+        }
+        Ok(locations)
     }
 
     pub(crate) async fn locate_in(

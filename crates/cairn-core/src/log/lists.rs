@@ -6,7 +6,7 @@ use crate::asl::Record;
 use crate::asl::block::Pack;
 use crate::error::error;
 use crate::io::BlockSink;
-use crate::table::TableView;
+use crate::table::{Span, TableView};
 use crate::wire::{Input, Output};
 use crate::{Folder, Result};
 use alloc::vec::Vec;
@@ -39,6 +39,7 @@ pub struct Block {
     pub len: u64,
     /// The clock of the last put when it was listed.
     pub time: u64,
+    pub has_deltas: bool,
 }
 
 /// A data block that a collector has emptied, and has yet to delete.
@@ -48,6 +49,7 @@ pub struct Dropped {
     pub len: u64,
     /// The commit that dropped it.
     pub position: u64,
+    pub has_deltas: bool,
 }
 
 /// A catalog part that a view has used.
@@ -70,8 +72,9 @@ impl Block {
     /// Seals a pack and starts its write. Also returns where its objects now are.
     pub async fn write(pack: Pack, sink: &mut impl BlockSink) -> Result<(Self, Vec<Record>)> {
         let id = sink.next_id().await?;
+        let has_deltas = !pack.bases().is_empty();
         let (bytes, records) = pack.seal(id);
-        let block = Self { id, len: bytes.len() as u64, time: 0 };
+        let block = Self { id, len: bytes.len() as u64, time: 0, has_deltas };
         sink.write(Folder::Data.key(id), bytes).await?;
         Ok((block, records))
     }
@@ -87,10 +90,11 @@ impl Listed for Block {
     fn encode(&self, out: &mut Vec<u8>) {
         out.put_varint(self.len);
         out.put_varint(self.time);
+        out.push(self.has_deltas.into());
     }
 
     fn decode(id: u64, input: &mut Input) -> Option<Self> {
-        Some(Self { id, len: input.varint()?, time: input.varint()? })
+        Some(Self { id, len: input.varint()?, time: input.varint()?, has_deltas: input.u8()? == 1 })
     }
 }
 
@@ -104,10 +108,16 @@ impl Listed for Dropped {
     fn encode(&self, out: &mut Vec<u8>) {
         out.put_varint(self.len);
         out.put_varint(self.position);
+        out.push(self.has_deltas.into());
     }
 
     fn decode(id: u64, input: &mut Input) -> Option<Self> {
-        Some(Self { id, len: input.varint()?, position: input.varint()? })
+        Some(Self {
+            id,
+            len: input.varint()?,
+            position: input.varint()?,
+            has_deltas: input.u8()? == 1,
+        })
     }
 }
 
@@ -160,16 +170,22 @@ pub(crate) async fn read_list<T: Listed>(table: TableView<'_>) -> Result<Vec<T>>
 /// Goes through a list in order of id, a page at a time.
 pub struct Pages<T> {
     after: Vec<u8>,
+    since: u64,
     list: PhantomData<T>,
 }
 
 impl<T: Listed> Pages<T> {
     pub fn new() -> Self {
-        Self { after: alloc::vec![T::PREFIX], list: PhantomData }
+        Self::since(0)
+    }
+
+    /// Only those listed after this position.
+    pub fn since(since: u64) -> Self {
+        Self { after: alloc::vec![T::PREFIX], since, list: PhantomData }
     }
 
     pub async fn next(&mut self, ledger: &Ledger) -> Result<Option<Vec<T>>> {
-        let rows = next_rows(ledger, &mut self.after).await?;
+        let rows = next_rows(ledger, &mut self.after, self.since).await?;
         Ok(Some(parse(&rows)?).filter(|page| !page.is_empty()))
     }
 
@@ -190,8 +206,13 @@ impl<T: Listed> Pages<T> {
     }
 }
 
-async fn next_rows(ledger: &Ledger, after: &mut Vec<u8>) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
-    let rows = ledger.look(async |table| table.scan(&after[..1], Some(after), PAGE).await).await?;
+async fn next_rows(
+    ledger: &Ledger,
+    after: &mut Vec<u8>,
+    since: u64,
+) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
+    let span = Span { prefix: &after[..1], after: Some(after), since };
+    let rows = ledger.look(async |table| table.page(span, PAGE).await).await?;
     if let Some((last, _)) = rows.last() {
         after.clone_from(last);
     }

@@ -26,6 +26,8 @@ pub struct Request {
     pub(crate) time: u64,
     /// The first ids of grants that must still be open.
     pub(crate) holds: Vec<u64>,
+    /// It is refused if any object has left the index after this position.
+    pub(crate) relies_since: Option<u64>,
     /// Collectors and repairs act on what they have seen of blocks and the index, so they must not
     /// cross. Theirs is refused unless this is still the position of the last upkeep.
     pub(crate) upkeep: Option<u64>,

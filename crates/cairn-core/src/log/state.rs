@@ -23,6 +23,8 @@ pub(crate) struct State {
     pub summary: Summary,
     /// Index records since the checkpoint.
     pub records: HashMap<ObjectKey, Option<Location>>,
+    /// The chunks that the deltas in those commits rest on.
+    pub bases: Vec<Digest>,
     /// Table rows since the checkpoint: those that views end with, oldest first, and the rest.
     pub frozen: Vec<Frozen>,
     pub rows: Rows,
@@ -76,6 +78,7 @@ impl State {
             summary: checkpoint.summary.clone(),
             checkpoint: Rc::new(checkpoint),
             records: HashMap::default(),
+            bases: Vec::new(),
             frozen: Vec::new(),
             rows: Rows::new(),
             log_bytes: 0,
@@ -129,6 +132,7 @@ impl State {
             }
             (record.key, record.location)
         }));
+        self.bases.extend(commit.bases);
         for (key, value) in commit.rows {
             self.rows.insert(key, Version { position, value });
         }

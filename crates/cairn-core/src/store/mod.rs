@@ -3,6 +3,7 @@
 mod diff;
 mod feed;
 mod labels;
+pub(crate) mod naming;
 mod provenance;
 mod reindex;
 mod repair;

@@ -52,10 +52,13 @@ impl<'a> Reindexer<'a> {
     /// Fails with a conflict if a collector or another repair gets in between.
     pub async fn run(&mut self) -> Result<()> {
         let listed = self.list_found_blocks().await?;
-        for &id in &listed {
-            self.index_block(id).await?;
+        // A delta can be read only once its base is in the index.
+        for takes_deltas in [false, true] {
+            for &id in &listed {
+                self.index_block(id, takes_deltas).await?;
+            }
+            self.commit_pending().await?;
         }
-        self.commit_pending().await?;
         self.empty_unsound_blocks().await
     }
 
@@ -90,7 +93,8 @@ impl<'a> Reindexer<'a> {
             if let Some(directory) = read_directory(&*self.ledger.io, id).await?
                 && directory.is_intact
             {
-                found.push(Block { id, len: directory.block_len, time: 0 });
+                let has_deltas = !directory.bases.is_empty();
+                found.push(Block { id, len: directory.block_len, time: 0, has_deltas });
             }
             yield_now().await;
         }
@@ -115,8 +119,9 @@ impl<'a> Reindexer<'a> {
 
     /// Points the index at each intact object that it has no intact copy of, and away from each
     /// damaged one.
-    async fn index_block(&mut self, id: u64) -> Result<()> {
-        let directory = read_directory(&*self.ledger.io, id).await?.unwrap_or_default();
+    async fn index_block(&mut self, id: u64, takes_deltas: bool) -> Result<()> {
+        let mut directory = read_directory(&*self.ledger.io, id).await?.unwrap_or_default();
+        directory.records.retain(|record| record.key.is_delta() == takes_deltas);
         if !directory.is_intact {
             self.unsound.insert(id);
         }
@@ -171,6 +176,7 @@ impl<'a> Reindexer<'a> {
             }
             if let Some(plain) = self.read(key, location).await? {
                 packer.add_again(key, &plain).await?;
+                self.pending.extend(key.is_delta().then_some(Record { key, location: None }));
                 self.objects_moved += 1;
             } else {
                 self.pending.push(Record { key, location: None });
@@ -191,6 +197,7 @@ impl<'a> Reindexer<'a> {
             let stray = (record.key, record.block());
             if (1..Location::IN_COMMIT).contains(&stray.1)
                 && is_stray(stray.1)
+                && !record.key.is_hint()
                 && Some(stray) > after
             {
                 strays.insert(stray);
@@ -223,7 +230,7 @@ impl<'a> Reindexer<'a> {
             for Record { key, location } in
                 read_directory(&*self.ledger.io, id).await?.unwrap_or_default().records
             {
-                if self.ledger.locate(&[key]).await? == [None]
+                if self.ledger.find(&[key.in_full()]).await? == [None]
                     && let Some(plain) = self.read(key, location).await?
                 {
                     packer.add_again(key, &plain).await?;

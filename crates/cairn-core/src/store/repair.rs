@@ -11,6 +11,9 @@ use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
 
+/// One round for bases, and one for the deltas on them.
+const MOST_BORROWINGS: u32 = 2;
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Repaired {
@@ -40,20 +43,24 @@ impl Store {
             repaired
                 .extend(views.iter().map(|it| format!("{}, and has been replaced", it.message)));
         }
-        let mut reindexer = Reindexer::new(ledger);
-        while let Err(error) = reindexer.run().await {
-            if !error.is_conflict() {
-                return Err(error);
+        let mut borrowings = 0..MOST_BORROWINGS;
+        let verified = loop {
+            let mut reindexer = Reindexer::new(ledger);
+            match reindexer.run().await {
+                Err(error) if error.is_conflict() => continue,
+                result => result?,
             }
-            reindexer = Reindexer::new(ledger);
-        }
-        let mut verified = Verified::default();
-        own.verify_artifacts(&mut verified, progress).await?;
-        if !verified.damaged.is_empty() && reindexer.borrow_from_open_leases().await? {
-            verified = Verified::default();
+            let mut verified = Verified::default();
             own.verify_artifacts(&mut verified, progress).await?;
-        }
-        repaired.extend(reindexer.report());
+            // What is borrowed may be the bases of deltas that could not be read before.
+            let has_borrowed = !verified.damaged.is_empty()
+                && borrowings.next().is_some()
+                && reindexer.borrow_from_open_leases().await?;
+            repaired.extend(reindexer.report());
+            if !has_borrowed {
+                break verified;
+            }
+        };
         let lost = findings.lost.into_iter().map(Damage::of_store);
         Ok(Repaired { repaired, damaged: lost.chain(verified.damaged).collect() })
     }

@@ -1,15 +1,15 @@
 //! Putting a file or a tree in pieces.
 
+use super::naming::Attempt;
 use crate::cas::tree::{Child, ListingBuilder, MAX_DEPTH, show};
 use crate::cas::{ArtifactWriter, Packer, rescue};
 use crate::catalog::Put;
 use crate::error::error;
-use crate::log::{Keeping, Ledger, Purpose, Request, Transaction};
+use crate::log::{Ledger, Purpose};
 use crate::{Artifact, HashId, Kind, Label, Ref, Result, Terms};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
-use core::cell::Cell;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -128,7 +128,17 @@ impl Upload {
             if let Some(expected) = upload.expected.filter(|&expected| expected != found) {
                 return Err(error!(Corrupt, "the bytes hash to {found}, not to {expected}"));
             }
-            while !upload.try_to_name(artifact, now).await? {
+            loop {
+                match upload.try_to_name(artifact, now).await {
+                    Ok(true) => break,
+                    Ok(false) => {}
+                    // Nothing was committed, and all of it can be done again.
+                    Err(error) if is_whole && error.is_conflict() => {
+                        upload.packer.abandon().await;
+                        upload.packer = Packer::new(upload.ledger.clone(), Purpose::Upload);
+                    }
+                    Err(error) => return Err(error),
+                }
                 Box::pin(upload.make_whole(artifact, is_whole.then_some(last))).await?;
             }
             Ok(Stored { artifact, stored: upload.packer.stored })
@@ -190,23 +200,10 @@ impl Upload {
     async fn try_to_name(&mut self, artifact: Artifact, now: u64) -> Result<bool> {
         let put = Put { artifact, label: self.label.clone(), terms: self.terms.clone(), now };
         let since = if self.packer.relies_on_index { self.since } else { u64::MAX };
-        let mut request = Request::default();
-        (request.time, request.change_bytes) = (now, put.bytes());
-        self.packer.gather(&mut request).await?;
-
-        let grants = self.packer.lease.grants.clone();
-        let change = async move |transaction: &mut Transaction| {
-            if transaction.summary().last_removal > since {
-                return Ok(false);
-            }
-            put.apply(transaction).await?;
-            transaction.release(&grants);
-            Ok(true)
-        };
-        let is_named = Rc::new(Cell::new(None));
-        request.change = Some(Box::new(Keeping { change, result: is_named.clone() }));
-        self.packer.commit(request).await?;
-        Ok(is_named.get() == Some(true))
+        let attempt = Attempt { since, now, bytes: put.bytes() };
+        attempt
+            .commit(&mut self.packer, async move |transaction| put.apply(transaction).await)
+            .await
     }
 
     /// Stores again whatever has gone, from the artifact's `bytes` if they are all at hand.

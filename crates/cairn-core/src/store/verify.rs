@@ -49,6 +49,7 @@ pub struct Verified {
 impl Store {
     /// Checks one artifact, or all of them, in snapshots too, and the store's own records.
     pub async fn verify(&self, id: Option<&str>, progress: Progress<'_>) -> Result<Verified> {
+        self.ledger.bases.clear();
         let mut verified = Verified::default();
         if let Some(id) = id {
             let resolve = async |table: TableView| {

@@ -1,19 +1,19 @@
 //! Making artifacts out of stored ones, and naming them all in one commit.
 
 use super::Store;
+use super::naming::Attempt;
 use crate::asl::ObjectKey;
 use crate::cas::tree::Listing;
 use crate::cas::{ArtifactWriter, Packer, Tracer, Visitor, rescue};
 use crate::catalog::{Put, hold_on, resolve_artifact};
 use crate::error::split_damage;
-use crate::log::{Keeping, Ledger, Purpose, Request, State, Transaction};
+use crate::log::{Ledger, Purpose, State, Transaction};
 use crate::table::TableView;
 use crate::{Artifact, Digest, Entry, HashId, Kind, Label, Memo, Pin, Result, Snapshot, Terms};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
-use core::cell::Cell;
 
 /// About what a pin or a memo adds to a commit.
 const ROW_BYTES: usize = 192;
@@ -169,25 +169,12 @@ impl Workspace {
 
     /// Commits the objects, and the rest too unless objects have left the index meanwhile.
     async fn try_to_name(&mut self, naming: Rc<Naming>, since: u64) -> Result<bool> {
-        let mut request = Request::default();
-        let bytes = naming.puts.iter().map(|put| put.bytes() + put.terms.pins.len() * ROW_BYTES);
-        request.change_bytes = bytes.sum::<usize>() + naming.memos.len() * ROW_BYTES;
-        request.time = naming.now;
-        self.packer.gather(&mut request).await?;
-
-        let grants = self.packer.lease.grants.clone();
-        let change = async move |transaction: &mut Transaction| {
-            if transaction.summary().last_removal > since {
-                return Ok(false);
-            }
-            naming.apply(transaction).await?;
-            transaction.release(&grants);
-            Ok(true)
-        };
-        let is_named = Rc::new(Cell::new(None));
-        request.change = Some(Box::new(Keeping { change, result: is_named.clone() }));
-        self.packer.commit(request).await?;
-        Ok(is_named.get() == Some(true))
+        let puts = naming.puts.iter().map(|put| put.bytes() + put.terms.pins.len() * ROW_BYTES);
+        let bytes = puts.sum::<usize>() + naming.memos.len() * ROW_BYTES;
+        let attempt = Attempt { since, now: naming.now, bytes };
+        attempt
+            .commit(&mut self.packer, async move |transaction| naming.apply(transaction).await)
+            .await
     }
 }
 
@@ -215,7 +202,7 @@ struct Indexed<'a>(&'a Ledger);
 
 impl Visitor for Indexed<'_> {
     async fn visit(&mut self, keys: &[ObjectKey]) -> Result<()> {
-        let mut located = keys.iter().zip(self.0.locate(keys).await?);
+        let mut located = keys.iter().zip(self.0.find(keys).await?);
         located.find(|(_, at)| at.is_none()).map_or(Ok(()), |(key, _)| Err(key.missing()))
     }
 }

@@ -83,7 +83,11 @@ impl<'a> TableView<'a> {
         after: Option<&[u8]>,
         limit: usize,
     ) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
-        let mut rows = self.rows(Span { prefix, after, since: 0 }).await?;
+        self.page(Span { prefix, after, since: 0 }, limit).await
+    }
+
+    pub async fn page(&self, span: Span<'_>, limit: usize) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
+        let mut rows = self.rows(span).await?;
         let mut found = Vec::new();
         while found.len() < limit
             && let Some(row) = rows.next().await?

@@ -197,3 +197,14 @@ fn eviction_takes_the_least_recently_used_first() {
     evict(0);
     assert_eq!(left(), "a");
 }
+
+#[test]
+fn garbage_in_the_log_goes_without_being_copied() {
+    let disk = Disk::new();
+    let store = disk.open(&Config::default());
+    let rng = &mut Rng::with_seed(10);
+    (0..20).for_each(|_| _ = put(&store, "replaced", &noise(rng, 100 * KIB)));
+    disk.bytes_written.set(0);
+    assert_eq!(collect_all(&store).removed, 19);
+    assert!(disk.bytes_written.get() < 150 * KIB && total(&disk) < 150 * KIB);
+}

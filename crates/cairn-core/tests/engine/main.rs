@@ -5,6 +5,7 @@ mod catalog;
 mod codecs;
 mod collecting;
 mod damage;
+mod deltas;
 mod hostile;
 mod index;
 mod keyed;

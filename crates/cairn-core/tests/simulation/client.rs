@@ -21,6 +21,7 @@ pub struct Scene {
     /// How many different files there are.
     pub pool: u64,
     pub has_large_files: bool,
+    pub has_similar_files: bool,
     /// Whether a fault has been injected that may make a call fail.
     pub has_faults: Cell<bool>,
     pub has_rot: Cell<bool>,
@@ -35,8 +36,16 @@ pub struct Scene {
 
 impl Scene {
     pub async fn open(&self, process: Process, rng: &mut Rng) -> Result<Store> {
+        self.open_with(self.config.clone(), process, rng).await
+    }
+
+    pub async fn open_with(
+        &self,
+        mut config: Config,
+        process: Process,
+        rng: &mut Rng,
+    ) -> Result<Store> {
         let io = Rc::new(Mount { disk: self.disk.clone(), process });
-        let mut config = self.config.clone();
         config.owner = process.to_string();
         Store::open(io, config, Access::Create, std::array::from_fn(|_| rng.u8(..))).await
     }
@@ -108,6 +117,7 @@ impl Scene {
             let len = match pool.u8(..30) {
                 0 if self.has_large_files => pool.usize(130_000..300_000),
                 0..8 => pool.usize(..3000),
+                8..18 if self.has_similar_files => return (path, similar_text(&mut pool)),
                 _ => pool.usize(..100),
             };
             let mut bytes = vec![0; len];
@@ -192,6 +202,14 @@ impl Scene {
         upload.abort().await;
         Ok(())
     }
+}
+
+/// One of a few texts with a small edit, so that most are stored as deltas.
+fn similar_text(rng: &mut Rng) -> Vec<u8> {
+    let mut family = Rng::with_seed(rng.u64(..3));
+    let mut text: Vec<u8> = (0..3600).map(|_| family.u8(32..96)).collect();
+    rng.clone().fill(&mut text[rng.usize(..3500)..][..20]);
+    text
 }
 
 pub async fn write_content(

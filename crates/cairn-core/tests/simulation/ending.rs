@@ -3,7 +3,7 @@
 
 use crate::client::{Scene, read_content, write_content};
 use crate::world::World;
-use cairn_core::{Collection, Damage, ErrorKind, Folder, HashId, Kind, Repaired, Store};
+use cairn_core::{Collection, Config, Damage, ErrorKind, Folder, HashId, Kind, Repaired, Store};
 
 pub fn judge(world: &mut World) {
     let has_rot = world.scene.has_rot.get();
@@ -47,7 +47,8 @@ pub fn judge(world: &mut World) {
     }
 
     world.spawn(async |scene, process, mut rng| {
-        let store = scene.open(process, &mut rng).await.unwrap();
+        // With room for its marks, so that no false one keeps garbage.
+        let store = scene.open_with(Config::default(), process, &mut rng).await.unwrap();
         for snapshot in store.snapshots().await.unwrap() {
             store.delete_snapshot(&snapshot.name).await.unwrap();
         }

@@ -133,6 +133,7 @@ impl World {
             model: RefCell::default(),
             config,
             names: (0..rng.u8(2..30)).map(|index| format!("name-{index}")).collect(),
+            has_similar_files: rng.bool(),
             has_large_files: rng.u8(..10) == 0,
             has_faults: (failure_rate > 0.0).into(),
             has_rot: false.into(),

@@ -1,0 +1,68 @@
+//! Reads the chunks that deltas rest on.
+
+use crate::asl::encoding::Base;
+use crate::asl::{Location, ObjectKey};
+use crate::error::{error, split_damage};
+use crate::log::Ledger;
+use crate::refs::blake3;
+use crate::{Digest, Result};
+use alloc::boxed::Box;
+use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::rc::Rc;
+use alloc::vec::Vec;
+use futures_util::future::try_join_all;
+
+/// The bases of some objects, each with the damage that it has instead, if any.
+#[derive(Default)]
+pub(super) struct Bases(BTreeMap<Digest, Result<Rc<Base>>>);
+
+impl Bases {
+    /// `bytes` start at `start` in the block that holds `objects`.
+    pub async fn of(
+        ledger: &Ledger,
+        objects: &[(ObjectKey, Location)],
+        bytes: &[u8],
+        start: u32,
+    ) -> Result<Self> {
+        let base = |(_, at): &(ObjectKey, Location)| at.base(at.within(bytes, start)?);
+        let digests: BTreeSet<_> = objects.iter().filter_map(base).collect();
+        if digests.is_empty() {
+            return Ok(Self::default());
+        }
+        let read = async |digest| Ok((digest, split_damage(read_base(ledger, digest).await)?));
+        let bases: Result<Vec<_>> = Box::pin(try_join_all(digests.into_iter().map(read))).await;
+        Ok(Self(bases?.into_iter().collect()))
+    }
+
+    /// `None` unless the object is a delta.
+    pub fn under(&self, location: &Location, stored: Option<&[u8]>) -> Result<Option<&Base>> {
+        let base = stored.and_then(|stored| self.0.get(&location.base(stored)?));
+        base.map(|base| base.as_deref().map_err(Clone::clone)).transpose()
+    }
+}
+
+async fn read_base(ledger: &Ledger, digest: Digest) -> Result<Rc<Base>> {
+    let key = ObjectKey::chunk(digest);
+    let read = async |state: &_| {
+        let location = ledger.locate_in(state, &[key]).await?[0].ok_or_else(|| key.missing())?;
+        let base = read_base_at(ledger, &location).await?.filter(|base| base.digest == digest);
+        base.ok_or_else(|| error!(Corrupt, "{key} in {} is damaged", location.key()))
+    };
+    ledger.read(read).await
+}
+
+/// Whatever chunk is stored in full at `location`, if any.
+pub(super) async fn read_base_at(ledger: &Ledger, location: &Location) -> Result<Option<Rc<Base>>> {
+    let Location { block, offset, stored_len, plain_len, encoding } = *location;
+    if let Some(base) = ledger.bases.get((block, offset)) {
+        return Ok(Some(base));
+    }
+    let stored = ledger.io.read(location.key(), offset.into(), stored_len as usize).await?;
+    let mut plain = alloc::vec![0; plain_len as usize];
+    if stored.and_then(|it| ledger.codec.borrow_mut().decode(encoding, &it, &mut plain)).is_none() {
+        return Ok(None);
+    }
+    let base = Rc::new(Base { digest: blake3(&plain), plain, stored_len });
+    ledger.bases.insert((block, offset), base.clone(), plain_len as usize);
+    Ok(Some(base))
+}
