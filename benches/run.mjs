@@ -11,6 +11,7 @@ import { stat } from "./stat.mjs";
 import { ROOT, ROUNDS } from "./support/measure.mjs";
 import { tensor } from "./tensor.mjs";
 import { tree } from "./tree.mjs";
+import { versions } from "./versions.mjs";
 import { weights } from "./weights.mjs";
 
 function index() {
@@ -23,6 +24,7 @@ const BENCHMARKS = {
   small,
   weights,
   tree,
+  versions,
   stat,
   catalog,
   search,

@@ -53,6 +53,7 @@ prepare_benchmarks() {
   build_all
   prepare_upstream_codec
   need_chromium
+  need git
   need restic
   need_s3_server
   need borg borgbackup
