@@ -14,6 +14,9 @@ use futures_util::future::try_join_all;
 /// the end. A handle that has been following the log looks at the first only.
 const HOLE_PROBES: [u64; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
 
+/// The longer the log turns out to be, the more commits are asked for at once, up to this many.
+const COMMITS_AT_ONCE: usize = 16;
+
 impl Ledger {
     /// Afterwards the state includes every commit that was acknowledged before this call.
     pub async fn refresh(&self) -> Result<()> {
@@ -77,7 +80,10 @@ impl Ledger {
                 Err(damage) => return Err(damage),
             };
             let seal = state.summary.seal;
-            if let Some(commits) = read_after(io, &root, root.position, seal, &HOLE_PROBES).await? {
+            let has_followed =
+                self.state.borrow().as_ref().is_some_and(|known| known.position() >= root.position);
+            let probes = if has_followed { &HOLE_PROBES[..1] } else { &HOLE_PROBES };
+            if let Some(commits) = read_after(io, &root, root.position, seal, probes).await? {
                 for sealed in commits {
                     state.apply(sealed);
                     yield_now().await;
@@ -111,16 +117,24 @@ async fn read_chain(
     hole_probes: &[u64],
 ) -> Result<Vec<Sealed>> {
     let mut commits = Vec::new();
+    let mut ahead = Vec::new().into_iter();
     loop {
         position += 1;
+        if ahead.len() == 0 {
+            let count = commits.len().clamp(2, COMMITS_AT_ONCE) as u64;
+            let reads = (position..position + count).map(|position| Sealed::read(io, position));
+            ahead = try_join_all(reads).await?.into_iter();
+        }
         let key = Folder::Commits.key(position);
-        let sealed = match Sealed::read(io, position).await? {
+        let sealed = match ahead.next().flatten() {
             Some(sealed) => sealed,
             None => {
-                let later = hole_probes
-                    .iter()
-                    .map(|ahead| io.exists(Folder::Commits.key(position + ahead)));
-                if !try_join_all(later).await?.contains(&true) {
+                // What was read along with it serves as the nearest probes.
+                let later = (hole_probes.iter().filter(|&&distance| distance > ahead.len() as u64))
+                    .map(|distance| io.exists(Folder::Commits.key(position + distance)));
+                let is_hole = ahead.as_slice().iter().any(Option::is_some)
+                    || try_join_all(later).await?.contains(&true);
+                if !is_hole {
                     return Ok(commits);
                 }
                 // Both may have been written since the first look.
