@@ -52,6 +52,17 @@ test("a tab that is closed in mid-write loses nothing acknowledged", async (t) =
   await assertHolds(survivor, "cut", acknowledged);
 });
 
+test("gc frees the blocks of a closed tab's put, and not those of a slow one", async (t) => {
+  const [doomed, survivor] = await tabs(t, 2);
+  await on(doomed, "leaveUnfinished", "left");
+  assert.ok((await on(survivor, "collect", "left")) > 0);
+  await doomed.close();
+  await survivor.waitForFunction(async () => (await navigator.locks.query()).held.length === 0, {
+    polling: 50,
+  });
+  assert.equal(await on(survivor, "collect", "left"), 0);
+});
+
 test("an upgrade by another tab ends the store with a message, and loses nothing", async (t) => {
   const [writer, other] = await tabs(t, 2);
   const { acknowledged, failure } = await startWriter(writer, "upgraded");

@@ -31,6 +31,7 @@ test("the demo keeps two versions, shows what they share, and shows names as tex
   assert.match((await textsOf(page, "#shared"))[0], /or 7\d%, stored only once/);
   assert.match((await textsOf(page, "#saved"))[0], /^4\d%$/);
 
-  await page.click("td button:last-child");
+  await page.click("tr:last-child td button:last-child");
   await untilRows(page, 1);
+  assert.match((await textsOf(page, "#stored"))[0], /^4\.\d MB$/);
 });

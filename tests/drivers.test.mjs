@@ -25,6 +25,8 @@ test("a memory driver keeps to its budget, and when full still reads and deletes
   }
   sameBytes(await store.get("large"), noise(5 * MIB));
   assert.deepEqual(await store.delete("large"), { removed: 1 });
+  await store.gc({ full: true });
+  await store.put(noise(3 * MIB, 1));
   assert.ok(driver.bytes <= 8 * MIB);
 });
 

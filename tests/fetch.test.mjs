@@ -172,6 +172,14 @@ test("downloads of one URL at once all give it, and leave one entry", async (t) 
   assert.deepEqual(await namesIn(store), [origin.url]);
 });
 
+test("a cache with a budget takes a download that is larger than it", async (t) => {
+  const origin = await startOrigin(t, { bytes: FILE });
+  const store = await openFor(t, "memory:", { budget: 5 * MIB });
+  await store.put("older");
+  sameBytes(await bodyOf(store.fetch(origin.url)), FILE);
+  assert.deepEqual(await namesIn(store), [origin.url]);
+});
+
 test("headers are sent, a name replaces the URL, and close ends a download", async (t) => {
   const { origin, store } = await setUp(t, { faults: [echo, { stallAfter: 1 }] });
   const options = { name: "word", tags: ["a"], headers: { "X-Word": "abc" } };

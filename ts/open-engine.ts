@@ -1,3 +1,4 @@
+import { keepingWithin } from "./cache-mode.js";
 import type { Driver } from "./driver.js";
 import { CairnError, hasCode, messageOf } from "./errors.js";
 import { LocalEngine } from "./local-engine.js";
@@ -15,7 +16,8 @@ export async function openEngine(
   options: OpenOptions,
 ): Promise<Engine> {
   const engine = await LocalEngine.open(module, driver, options);
-  return spendingReserve(namingTheDead(engine, driver), driver);
+  const collecting = spendingReserve(namingTheDead(engine, driver), driver);
+  return options.budget === undefined ? collecting : keepingWithin(options.budget, collecting);
 }
 
 /** Before each collection, lets the driver tidy up and say which writers have ended. */

@@ -58,6 +58,7 @@ export interface Selection {
   length?: number;
   trees?: boolean;
   at?: string;
+  touch?: boolean;
 }
 
 export interface Filter {
@@ -119,6 +120,7 @@ interface Operations {
     GcFields & { now: number; dead?: string[] },
     Omit<GcReport, "keptSize"> & { kept_size: number },
   ];
+  evict: [{ budget: number; now: number; dead?: string[] }, { evicted: number; stored: number }];
   owners: [Nothing, { owners: string[] }];
   stats: [Nothing, Stats];
   verify: [{ id?: string }, VerifyReport];

@@ -64,7 +64,8 @@ async function save({ name, ref }: Entry): Promise<void> {
 
 async function remove({ name, ref }: Entry): Promise<void> {
   await store.delete(name ?? ref);
-  say(`Removed ${name ?? ref}.`);
+  const { freed } = await store.gc({ full: true });
+  say(`Removed ${name ?? ref}, which freed ${bytes(Math.max(0, freed))}.`);
   await show();
 }
 

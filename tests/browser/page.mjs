@@ -62,8 +62,27 @@ export async function fillQuota() {
   sameBytes(await store.get("early"), noise(5 * MIB));
   equal(await store.has("too large"), false);
   equal(await store.delete("early"), { removed: 1 });
+  await store.gc({ full: true });
+  await store.put(noise(4 * MIB, 1));
   equal((await store.verify()).damaged, []);
   return store.estimate();
+}
+
+/** Resolves in the middle of a put that never ends. */
+export async function leaveUnfinished(database) {
+  const store = await open(database);
+  await new Promise((resolve) => {
+    const source = new ReadableStream({ start: (it) => it.enqueue(noise(30 * MIB)) });
+    void store.put(source, { onProgress: ({ done }) => done === 30 * MIB && resolve() });
+  });
+}
+
+export async function collect(database) {
+  const store = await open(database);
+  await store.gc({ full: true });
+  await store.close();
+  const connection = await finished(indexedDB.open(database));
+  return finished(connection.transaction("cairn-data").objectStore("cairn-data").count());
 }
 
 export async function abortCalls() {

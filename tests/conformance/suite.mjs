@@ -1,26 +1,10 @@
-import { apiCases } from "./api.mjs";
-import { catalogCases } from "./catalog.mjs";
-import { collectingCases } from "./collecting.mjs";
-import { contentCases } from "./content.mjs";
 import { driverCases } from "./driver.mjs";
-import { embeddingCases } from "./embeddings.mjs";
-import { labelCases } from "./labels.mjs";
-import { sharingCases } from "./sharing.mjs";
-import { snapshotCases } from "./snapshots.mjs";
+import * as groups from "./index.mjs";
 
 // What `cairn-store/conformance` exports. suite.d.mts describes it.
 
 export function storeTests(open, locate) {
-  const cases = {
-    ...contentCases,
-    ...catalogCases,
-    ...labelCases,
-    ...embeddingCases,
-    ...collectingCases,
-    ...snapshotCases,
-    ...sharingCases,
-    ...apiCases,
-  };
+  const cases = Object.assign({}, ...Object.values(groups));
   return testsOf(cases, async (id, options) => open(await locate(id), options));
 }
 

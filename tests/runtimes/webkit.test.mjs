@@ -1,5 +1,4 @@
-// The conformance suite in WebKitGTK, which needs a display: `./x test webkit`. Its automated
-// windows are private ones, which refuse Blobs.
+// The conformance suite in WebKitGTK, which needs a display: `./x test webkit`.
 
 import assert from "node:assert/strict";
 import { once } from "node:events";
