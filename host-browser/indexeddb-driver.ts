@@ -1,12 +1,17 @@
 import type { Tier } from "../ts/driver.js";
-import { CairnError } from "../ts/errors.js";
+import { CairnError, hasCode } from "../ts/errors.js";
 import { PageCachingDriver } from "../ts/page-cache.js";
+import { sleep } from "../ts/signals.js";
 import { compilePacked } from "./compile.js";
 import { DRIVER, Database, instantiate } from "./generated/driver.js";
 import { type Presence, announce, findGone } from "./presence.js";
 
 const CACHE_BYTES = 32 << 20;
 const OPEN_PATIENCE_MILLISECONDS = 20_000;
+/** Browsers take seconds to give the room of a deleted Blob back to the quota. */
+const RELEASE_MILLISECONDS = 30_000;
+/** Firefox lets go of Blobs only once a worker has been idle for five seconds. */
+const PAUSES_MILLISECONDS = [3000, 8000, 8000, 8000];
 
 let instantiated: Promise<unknown> | undefined;
 
@@ -15,6 +20,9 @@ export class IndexedDBDriver extends PageCachingDriver {
   readonly owner: string | undefined;
   readonly #database: Database;
   readonly #presence: Presence | undefined;
+  /** What a failed put deletes is not worth waiting for, so a failure clears this. */
+  #isCollecting = false;
+  #roomExpectedUntil = 0;
 
   private constructor(database: Database, presence: Presence | undefined) {
     super(CACHE_BYTES);
@@ -36,6 +44,10 @@ export class IndexedDBDriver extends PageCachingDriver {
 
   findDead(owners: readonly string[]): Promise<string[]> | string[] {
     return this.#presence ? findGone(owners) : [];
+  }
+
+  tidy(): void {
+    this.#isCollecting = true;
   }
 
   async withReserve<T>(work: () => Promise<T>): Promise<T> {
@@ -62,12 +74,25 @@ export class IndexedDBDriver extends PageCachingDriver {
     return this.#database.read(tier, key, offset, length).catch(rethrow);
   }
 
-  protected create(tier: Tier, key: string, bytes: Uint8Array): Promise<boolean> {
-    return this.#database.write(tier, key, bytes).catch(rethrow);
+  protected async create(tier: Tier, key: string, bytes: Uint8Array): Promise<boolean> {
+    for (let attempt = 0; ; attempt++) {
+      try {
+        return await this.#database.write(tier, key, bytes).catch(rethrow);
+      } catch (error) {
+        const pause = PAUSES_MILLISECONDS[attempt];
+        if (!pause || !hasCode(error, "NO_SPACE") || performance.now() > this.#roomExpectedUntil) {
+          this.#isCollecting = false;
+          throw error;
+        }
+        await sleep(pause);
+      }
+    }
   }
 
-  protected remove(tier: Tier, key: string): Promise<void> {
-    return this.#database.delete(tier, key).catch(rethrow);
+  protected async remove(tier: Tier, key: string): Promise<void> {
+    await this.#database.delete(tier, key).catch(rethrow);
+    if (this.#isCollecting && tier === 2)
+      this.#roomExpectedUntil = performance.now() + RELEASE_MILLISECONDS;
   }
 }
 

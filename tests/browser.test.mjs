@@ -1,4 +1,4 @@
-// Tabs, quotas, restarts and missing features, in Chromium.
+// Tabs, quotas, restarts and missing features. In Chromium, unless a test says otherwise.
 
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
@@ -86,6 +86,12 @@ test("a full quota gives NO_SPACE, and the store still reads and deletes", async
   const { usage, persisted } = await on(page, "fillQuota");
   assert.ok(usage > MIB);
   assert.equal(persisted, false);
+});
+
+test("so it does in Firefox", async (t) => {
+  const extraPrefsFirefox = { "dom.quotaManager.temporaryStorage.fixedLimit": 16 * 1024 };
+  const firefox = await startBrowser(t, "firefox", { extraPrefsFirefox });
+  await on(await openTab(firefox, await serve(t)), "fillQuota");
 });
 
 test("aborts and failing callbacks cross to the worker, and store nothing", async (t) => {

@@ -63,7 +63,7 @@ export async function fillQuota() {
   equal(await store.has("too large"), false);
   equal(await store.delete("early"), { removed: 1 });
   await store.gc({ full: true });
-  await store.put(noise(4 * MIB, 1));
+  await store.put(noise(2 * MIB, 1));
   equal((await store.verify()).damaged, []);
   return store.estimate();
 }

@@ -1,6 +1,6 @@
 //! Opening the database, and losing it.
 
-use crate::error::{Code, Error, Result, object};
+use crate::error::{Code, Error, Result, object, text_of};
 use crate::events::until_called;
 use js_sys::{Array, Function, Object, Reflect};
 use std::cell::Cell;
@@ -69,7 +69,10 @@ impl Connection {
         self.check()?;
         let (stores, options) = (Array::of1(&store.into()), object(&[("durability", "strict")]));
         let database: &WithOptions = self.database.unchecked_ref();
-        Ok(database.transaction(&stores, "readwrite", &options)?)
+        let begin = || database.transaction(&stores, "readwrite", &options);
+        let transaction = begin()?;
+        // After a full quota, Firefox takes the next transaction for its own, and allows no writes.
+        Ok(if text_of(&transaction, "mode") == "cleanup" { begin()? } else { transaction })
     }
 
     pub fn check(&self) -> Result<()> {
