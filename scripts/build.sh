@@ -20,9 +20,24 @@ publish() {
 }
 
 build_wasm() {
-  wasm_cargo build --profile wasm -p cairn-wasm -p cairn-tensor-wasm
+  wasm_cargo build --profile wasm -p cairn-wasm -p cairn-tensor-wasm -p cairn-annex-wasm
   publish "$WASM_OUTPUT/cairn_wasm.wasm" dist/cairn.wasm
   publish "$WASM_OUTPUT/cairn_tensor_wasm.wasm" dist/cairn-tensor.wasm
+  publish "$WASM_OUTPUT/cairn_annex_wasm.wasm" dist/cairn-annex.wasm
+}
+
+# The example step and the tests' own, linked with a real C library.
+prepare_steps() {
+  need_clang
+  local source
+  [ -d /usr/lib/wasm32-wasi ] || apt_install wasi-libc
+  need "wasm-ld${CLANG#clang}" "lld${CLANG#clang}"
+  [ -f "$("$CLANG" --target=wasm32-wasi --print-libgcc-file-name)" ] ||
+    apt_install "libclang-rt${CLANG#clang}-dev-wasm32"
+  mkdir -p target/steps
+  for source in examples/*/*.c tests/steps/*.c; do
+    "$CLANG" --target=wasm32-wasi -O2 -s -o "target/steps/$(basename "$source" .c).wasm" "$source"
+  done
 }
 
 # The frame codec's peer in tests and benchmarks.
@@ -52,6 +67,7 @@ build_all() {
 prepare_benchmarks() {
   build_all
   prepare_upstream_codec
+  prepare_steps
   need_chromium
   need git
   need restic

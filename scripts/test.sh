@@ -11,14 +11,15 @@ test_lint() {
   done
   wasm_cargo clippy -p cairn-indexeddb --all-targets -- -D warnings
   cargo fmt --check --manifest-path benches/blob/Cargo.toml
-  wasm_cargo clippy -p cairn-wasm -p cairn-tensor-wasm -- -D warnings
+  wasm_cargo clippy -p cairn-wasm -p cairn-tensor-wasm -p cairn-annex-wasm -- -D warnings
   # This target has no `std`, so a dependency that wants it cannot slip in.
-  cross_cargo wasm32v1-none core,alloc check -p cairn-core -p cairn-tensor
+  cross_cargo wasm32v1-none core,alloc check -p cairn-core -p cairn-pel -p cairn-tensor
   npm run --silent lint
 }
 
 test_rust() {
   build_wasm
+  prepare_steps
   need strace
   need unshare util-linux
   cargo test --profile checked --workspace --exclude cairn
@@ -29,6 +30,7 @@ test_rust() {
 test_hosts() {
   build_all
   prepare_upstream_codec
+  prepare_steps
   need b3sum
   need openssl
   need_s3_server

@@ -27,7 +27,11 @@ mod handles;
 #[cfg(feature = "store")]
 mod host_io;
 #[cfg(feature = "store")]
+mod jobs;
+#[cfg(feature = "store")]
 mod labels;
+#[cfg(feature = "store")]
+mod programs;
 #[cfg(feature = "store")]
 mod reply;
 #[cfg(feature = "store")]

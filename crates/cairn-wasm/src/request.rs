@@ -1,9 +1,9 @@
 //! Requests, as hosts write them.
 
 use crate::collecting::Gc;
-use crate::envelope;
 use crate::labels::{EmbeddingFields, LabelFields, UpdateFields};
 use crate::snapshots::RetentionFields;
+use crate::{envelope, programs};
 use cairn_core::{HashId, Result};
 use serde::Deserialize;
 use serde::de::{Deserializer, Error};
@@ -52,6 +52,17 @@ pub enum Request {
     Unseal(envelope::Input),
     Feed { job: u32 },
     Discard { job: u32 },
+    Run(Box<programs::Fields>),
+    Replay(Box<programs::Fields>),
+    Check(Box<programs::Fields>),
+    Certify(Box<programs::Fields>),
+    PublicKey {},
+    Proceed { job: u32, stop: Option<bool> },
+    Publish(Box<programs::Fields>),
+    Receipts(Box<programs::Fields>),
+    Trace(Box<programs::Fields>),
+    Horizons(Box<programs::Fields>),
+    Changes(Box<programs::Fields>),
 }
 
 #[derive(Deserialize)]

@@ -7,10 +7,11 @@ use crate::envelope;
 use crate::exclude::Exclusions;
 use crate::handles::Handles;
 use crate::host_io::HostIo;
+use crate::jobs::{Jobs, Mailbox};
 use crate::policy::Policy;
 use crate::reply::{self, EntryFields, Reply};
 use crate::request::{self, Begin, Get, Hex, List, Open, Put, Request};
-use crate::{collecting, executor, labels, snapshots};
+use crate::{collecting, executor, labels, programs, snapshots};
 use cairn_core::{Access, BlockIo, Config, Keyed, Kind, Query, Secret, Store, Upload};
 use futures_util::future::LocalBoxFuture;
 use serde::Serialize;
@@ -28,6 +29,7 @@ pub struct Service {
     uploads: Handles<Box<(Upload, Exclusions)>>,
     downloads: Handles<Box<Download>>,
     envelopes: envelope::Jobs,
+    jobs: Jobs,
 }
 
 /// Each kind of request gets a future of its own size; one `async` match would be as large as the
@@ -121,6 +123,32 @@ impl Service {
             Request::Evict { budget, now, dead } => self.run(async move |store| {
                 collecting::evict(store, budget, now, dead.unwrap_or_default()).await
             }),
+            Request::Run(fields) => self.job(fields, data, |it| Box::pin(programs::run(it))),
+            Request::Replay(fields) => self.job(fields, data, |it| Box::pin(programs::replay(it))),
+            Request::Check(fields) => self.job(fields, data, |it| Box::pin(programs::check(it))),
+            Request::Certify(fields) => {
+                self.job(fields, data, |it| Box::pin(programs::certify(it)))
+            }
+            Request::PublicKey {} => task(async move {
+                let host = Rc::<Mailbox>::default();
+                self.jobs.start(Box::pin(programs::public_key(host.clone(), data)), host).await
+            }),
+            Request::Proceed { job, stop } => {
+                task(
+                    async move { self.jobs.proceed(job, (stop != Some(true)).then_some(data)).await },
+                )
+            }
+            Request::Publish(fields) => {
+                self.run(async move |it| programs::publish(it, &fields).await)
+            }
+            Request::Receipts(fields) => self.run(async |it| programs::receipts(it, *fields).await),
+            Request::Trace(fields) => self.run(async move |it| programs::trace(it, &fields).await),
+            Request::Horizons(fields) => {
+                self.run(async move |it| programs::horizons(it, &fields).await)
+            }
+            Request::Changes(fields) => {
+                self.run(async move |it| programs::changes(it, &fields).await)
+            }
             Request::Stats {} => self.run(collecting::stats),
             Request::Verify { id } => task(async move {
                 let verified = self.uncached_store()?.verify(id.as_deref(), &progress).await?;
@@ -174,6 +202,20 @@ impl Service {
         work: impl AsyncFnOnce(&Store) -> Result<Reply> + 'static,
     ) -> LocalBoxFuture<'static, Reply> {
         task(async move { work(self.store()?).await })
+    }
+
+    fn job(
+        self: Rc<Self>,
+        fields: Box<programs::Fields>,
+        data: Vec<u8>,
+        work: fn(programs::Call) -> LocalBoxFuture<'static, Result<Reply>>,
+    ) -> LocalBoxFuture<'static, Reply> {
+        task(async move {
+            let (store, host) = (self.store()?.clone(), Rc::<Mailbox>::default());
+            self.jobs
+                .start(work(programs::Call { store, host: host.clone(), fields, data }), host)
+                .await
+        })
     }
 
     fn opened(&self) -> Result<&(Store, HostIo)> {
