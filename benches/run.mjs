@@ -5,6 +5,7 @@ import { s3 } from "./s3.mjs";
 import { browser } from "./browser.mjs";
 import { blob } from "./blob.mjs";
 import { catalog, gc, search } from "./catalog.mjs";
+import { programs } from "./programs.mjs";
 import { envelope } from "./envelope.mjs";
 import { small } from "./small.mjs";
 import { stat } from "./stat.mjs";
@@ -30,6 +31,7 @@ const BENCHMARKS = {
   search,
   gc,
   blob,
+  programs,
   s3,
   index,
   tensor,

@@ -12,6 +12,7 @@ let workerUrl: string | undefined;
 
 const EMBEDDED: Assets = {
   compileEngine: () => compilePacked(ENGINE),
+  compileAnnex: async () => compilePacked((await import("./generated/annex.js")).ANNEX),
   startWorker() {
     workerUrl ??= URL.createObjectURL(new Blob([WORKER], { type: "text/javascript" }));
     return new Worker(workerUrl);

@@ -7,9 +7,10 @@ import { type Assets, type BrowserOpenOptions, openWith } from "./open.js";
 
 export * from "./exports.js";
 
-// Bundlers know these two expressions by their exact shape.
+// Bundlers know these expressions by their exact shape.
 const FILES: Assets = {
   compileEngine: () => compileAt(new URL("../cairn.wasm", import.meta.url)),
+  compileAnnex: () => compileAt(new URL("../cairn-annex.wasm", import.meta.url)),
   startWorker: () => new Worker(new URL("../cairn-worker.js", import.meta.url), { type: "module" }),
 };
 

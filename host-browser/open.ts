@@ -2,6 +2,7 @@ import { checkOpenOptions } from "../ts/arguments.js";
 import { type Driver, isDriver } from "../ts/driver.js";
 import { invalidInput } from "../ts/errors.js";
 import { openEngine } from "../ts/open-engine.js";
+import type { Engine } from "../ts/protocol.js";
 import type { OpenOptions } from "../ts/types.js";
 import { BrowserStore } from "./browser-store.js";
 import { compileAt } from "./compile.js";
@@ -14,6 +15,8 @@ const NO_NAME = /^(?:$|[a-z][a-z0-9+.-]+:\/\/|memory:.)/i;
 export interface BrowserOpenOptions extends OpenOptions {
   /** Where `cairn.wasm` is served, or the compiled module. */
   wasm?: string | URL | WebAssembly.Module;
+  /** Likewise for `cairn-annex.wasm`, which only users' steps and signatures need. */
+  annex?: string | URL | WebAssembly.Module;
   /** Where `cairn-worker.js` is served, or false to run the engine on the calling thread. */
   worker?: string | URL | false;
 }
@@ -21,6 +24,7 @@ export interface BrowserOpenOptions extends OpenOptions {
 /** How an entry point finds the package's files. */
 export interface Assets {
   compileEngine(): Promise<WebAssembly.Module>;
+  compileAnnex(): Promise<WebAssembly.Module>;
   startWorker(): Worker;
 }
 
@@ -30,26 +34,32 @@ export async function openWith(
   options: BrowserOpenOptions | undefined,
 ): Promise<BrowserStore> {
   const checked = checkOpenOptions(options);
-  const { wasm, worker } = options ?? {};
+  const { wasm, annex, worker } = options ?? {};
   if (!isDriver(location) && (typeof location !== "string" || NO_NAME.test(location))) {
     throw invalidInput('a location must be the name of a database, "memory:" or a driver');
   }
   if (worker && !isAddress(worker)) throw invalidInput("worker must be a URL or false");
 
-  const module = await moduleFor(wasm, assets);
-  if (isDriver(location)) return new BrowserStore(await openEngine(module, location, checked));
+  const module = await moduleFor("wasm", wasm, assets.compileEngine);
+  const storeOn = (engine: Engine): BrowserStore =>
+    new BrowserStore(engine, () => moduleFor("annex", annex, assets.compileAnnex));
+  if (isDriver(location)) return storeOn(await openEngine(module, location, checked));
   if (worker === false || (!worker && typeof document === "undefined")) {
-    return new BrowserStore(await openHere(module, location, checked));
+    return storeOn(await openHere(module, location, checked));
   }
   const start = worker ? () => new Worker(worker, { type: "module" }) : assets.startWorker;
-  return new BrowserStore(await WorkerEngine.open(start, { module, location, options: checked }));
+  return storeOn(await WorkerEngine.open(start, { module, location, options: checked }));
 }
 
-async function moduleFor(wasm: unknown, assets: Assets): Promise<WebAssembly.Module> {
-  if (wasm === undefined || wasm === null) return assets.compileEngine();
+async function moduleFor(
+  option: string,
+  wasm: unknown,
+  compileOwn: () => Promise<WebAssembly.Module>,
+): Promise<WebAssembly.Module> {
+  if (wasm === undefined || wasm === null) return compileOwn();
   if (isAddress(wasm)) return compileAt(wasm);
   if (wasm instanceof WebAssembly.Module) return wasm;
-  throw invalidInput("wasm must be a URL or a compiled module");
+  throw invalidInput(`${option} must be a URL or a compiled module`);
 }
 
 function isAddress(value: unknown): value is string | URL {

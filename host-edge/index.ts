@@ -1,5 +1,6 @@
 // The entry point for Cloudflare Workers.
 
+import annex from "../cairn-annex.wasm";
 import module from "../cairn.wasm";
 import { checkOpenOptions } from "../ts/arguments.js";
 import { type Driver, isDriver } from "../ts/driver.js";
@@ -26,5 +27,5 @@ export async function open(location: "memory:" | Driver, options?: OpenOptions):
   }
   stopSharingTurns();
   checked.cacheBytes ??= CACHE_BYTES;
-  return new Store(await openEngine(module, driver, checked));
+  return new Store(await openEngine(module, driver, checked), async () => annex);
 }

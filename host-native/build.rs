@@ -1,6 +1,6 @@
-//! Compiles the engine to machine code, so that the library starts it without a compiler.
+//! Compiles the modules to machine code, so that the library starts them without a compiler.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::{env, fs};
 
@@ -9,12 +9,11 @@ use wasmtime::Engine;
 #[path = "src/engine/config.rs"]
 mod config;
 
-const MODULE: &str = "../dist/cairn.wasm";
+const MODULES: [&str; 2] = ["cairn", "cairn-annex"];
 
 fn main() -> ExitCode {
-    println!("cargo::rerun-if-changed={MODULE}");
     println!("cargo::rerun-if-env-changed=CAIRN_CPU");
-    match write_machine_code() {
+    match MODULES.into_iter().try_for_each(write_machine_code) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("{error:#}");
@@ -23,16 +22,27 @@ fn main() -> ExitCode {
     }
 }
 
-fn write_machine_code() -> wasmtime::Result<()> {
+fn write_machine_code(name: &str) -> wasmtime::Result<()> {
+    println!("cargo::rerun-if-changed=../dist/{name}.wasm");
+    let target = PathBuf::from(env::var("OUT_DIR")?).join(name).with_extension("cwasm");
     // Clippy runs nothing that it checks, and would wait long for an unoptimised Cranelift.
-    let code = if cfg!(clippy) { Vec::new() } else { precompile(Path::new(MODULE))? };
-    Ok(fs::write(PathBuf::from(env::var("OUT_DIR")?).join("cairn.cwasm"), code)?)
+    if cfg!(clippy) {
+        return Ok(fs::write(target, [])?);
+    }
+    let wasm = fs::read(format!("../dist/{name}.wasm")).map_err(|error| {
+        wasmtime::format_err!("cannot read dist/{name}.wasm ({error}). Run `./x build wasm` first.")
+    })?;
+    // A change to one module should not cost the compilation of the other.
+    let settings = format!("{:?} {:?}", oldest_cpu(), env::current_exe()?.metadata()?.modified()?);
+    let (made_from, stamp) = ([settings.as_bytes(), &wasm].concat(), target.with_extension("from"));
+    if !target.exists() || !fs::read(&stamp).is_ok_and(|last| last == made_from) {
+        fs::write(target, precompile(&wasm)?)?;
+        fs::write(stamp, made_from)?;
+    }
+    Ok(())
 }
 
-fn precompile(module: &Path) -> wasmtime::Result<Vec<u8>> {
-    let wasm = fs::read(module).map_err(|error| {
-        wasmtime::format_err!("cannot read dist/cairn.wasm ({error}). Run `./x build wasm` first.")
-    })?;
+fn precompile(wasm: &[u8]) -> wasmtime::Result<Vec<u8>> {
     let mut config = config::shared();
     // Naming the target stops Cranelift from using every feature of the build machine.
     config.target(&env::var("TARGET")?)?;
@@ -44,7 +54,7 @@ fn precompile(module: &Path) -> wasmtime::Result<Vec<u8>> {
             config.cranelift_flag_enable(&cpu);
         }
     }
-    Engine::new(&config)?.precompile_module(&wasm)
+    Engine::new(&config)?.precompile_module(wasm)
 }
 
 /// The Cranelift preset that the code may assume, or `None` for the target's baseline.

@@ -4,6 +4,7 @@ import { Store } from "../ts/store.js";
 import type { PutResult } from "../ts/types.js";
 import { type GetPathOptions, type GetPathResult, getPath } from "./get-path.js";
 import { Limiter } from "./limiter.js";
+import { loadModule } from "./module.js";
 import { absolutePath } from "./paths.js";
 import { type PutPathOptions, putPath } from "./put-path.js";
 
@@ -17,7 +18,7 @@ export class NodeStore extends Store {
 
   /** `directory` is where the store lies, if on this filesystem. */
   constructor(engine: Engine, directory: string | undefined) {
-    super(engine);
+    super(engine, () => loadModule("cairn-annex.wasm"));
     this.#directory = directory;
   }
 

@@ -28,6 +28,8 @@ await writeFile(`${GENERATED}/embedded.js`, [
   constant("WORKER", await readFile("dist/cairn-worker.js", "utf8")),
 ]);
 
+await writeFile(`${GENERATED}/annex.js`, constant("ANNEX", await packed("dist/cairn-annex.wasm")));
+
 await cp("host-browser/demo/index.html", "dist/index.html");
 await cp("host-browser/demo/style.css", "dist/host-browser/demo/style.css");
 

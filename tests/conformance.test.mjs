@@ -1,13 +1,13 @@
 import { describe, test } from "node:test";
 import { MemoryDriver, open } from "cairn-store";
-import { apiCases, cacheCases, sharingCases } from "./conformance/index.mjs";
+import { apiCases, cacheCases, programCases, sharingCases } from "./conformance/index.mjs";
 import { commandCases, everyHost } from "./hosts/cases.mjs";
 import { CommandStore } from "./hosts/command.mjs";
 import { openPlain } from "./hosts/plain.mjs";
 import { shuffledDriver } from "./hosts/shuffled.mjs";
 import { scratch } from "./support/scratch.mjs";
 
-const allCases = { ...everyHost, ...sharingCases, ...apiCases, ...cacheCases };
+const allCases = { ...everyHost, ...sharingCases, ...apiCases, ...cacheCases, ...programCases };
 
 const HOSTS = {
   "Node on a directory": { cases: allCases, create: scratch, open },

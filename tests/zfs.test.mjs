@@ -88,6 +88,23 @@ describe("ZFS snapshots", () => {
     assert.deepEqual(await snapshotsOf(dataset), {});
   });
 
+  test("a published receipt holds a snapshot until it is removed", async () => {
+    const dataset = newDataset();
+    const store = storeOn(dataset);
+    const cairn = async (args, input) =>
+      `${(await store.start(args, input).finished).stdout}`.trim();
+    const program = { inputs: 1, nodes: { sum: { op: "hash", in: ["$0"] } }, outputs: ["sum"] };
+    const { ref } = await store.put(utf8("input"));
+    const receipt = await cairn([
+      "publish",
+      await cairn(["run", "-", ref], JSON.stringify(program)),
+    ]);
+    const [{ id }] = await store.snapshot.list();
+    await assert.rejects(zfs("destroy", `${dataset}@cairn-${id}`), /dataset is busy/);
+    await store.delete(receipt);
+    assert.deepEqual(await snapshotsOf(dataset), { [`cairn-${id}`]: [id, 0] });
+  });
+
   test("a crash between the log and ZFS is mended by the next write", async () => {
     const [dataset, bin] = [newDataset(), await scratch()];
     const program = (await pool.run("which", "zfs")).trim();

@@ -3,6 +3,7 @@
 export type { Answer, Driver, Tier } from "./driver.js";
 export { CairnError, type ErrorCode, type ErrorReason } from "./errors.js";
 export { MemoryDriver } from "./memory-driver.js";
+export type * from "./program-types.js";
 export type * from "./snapshot-types.js";
 export type { Snapshots } from "./snapshots.js";
 export { Store } from "./store.js";

@@ -1,5 +1,6 @@
 // The requests and replies of docs/abi.md, and the interface that carries them.
 
+import type { ProgramOperations } from "./programs.js";
 import type { Change, Restored, Retention, Snapshot } from "./snapshot-types.js";
 import type {
   ChunkEntry,
@@ -97,7 +98,7 @@ export type JobStep = { job: number; start: number; end: number } | { job: null 
 type Nothing = Record<string, never>;
 
 /** For each operation, its fields and its reply. */
-interface Operations {
+interface Operations extends ProgramOperations {
   open: [
     { seed: string; create: boolean; read_only: boolean; keyed: boolean; owner?: string },
     Nothing,

@@ -1,3 +1,4 @@
+import type { AnnexLoader } from "./annex.js";
 import {
   checkCount,
   checkFilter,
@@ -20,6 +21,8 @@ import { type Direction, type EnvelopeArguments, EnvelopeJob } from "./envelope.
 import { valuesOf } from "./embeddings.js";
 import { CairnError } from "./errors.js";
 import { fetchThrough } from "./fetch/index.js";
+import type * as Pel from "./program-types.js";
+import { Programs } from "./programs.js";
 import type { Engine, Fields, Page, Reply } from "./protocol.js";
 import { unlessAborted, withEither } from "./signals.js";
 import { Snapshots } from "./snapshots.js";
@@ -56,12 +59,14 @@ export class Store {
   readonly snapshot: Snapshots = new Snapshots((work) => this.call(work));
   readonly #engine: Engine;
   readonly #closing = new AbortController();
+  readonly #programs: Programs;
   #closed: Promise<void> | undefined;
   #callsInFlight = 0;
   #onLastCall: (() => void) | undefined;
 
-  constructor(engine: Engine) {
+  constructor(engine: Engine, loadAnnex?: AnnexLoader) {
     this.#engine = engine;
+    this.#programs = new Programs((work) => this.call(work), this.#closing.signal, loadAnnex);
   }
 
   /** Stores `source`, which must not change meanwhile. It is durable once this resolves. */
@@ -237,6 +242,68 @@ export class Store {
   /** Rebuilds what can be rebuilt, and lists what is lost. */
   repair(options?: LongCallOptions): Promise<RepairReport> {
     return this.#scan("repair", {}, options);
+  }
+
+  /** Derives artifacts from those that `inputs` name. A program may also be given as its JSON. */
+  run(
+    program: Pel.Program | string | Uint8Array,
+    inputs: readonly string[] = [],
+    options?: Pel.RunOptions,
+  ): Promise<Pel.RunResult> {
+    return this.#programs.run(program, inputs, options);
+  }
+
+  /** Runs a receipt afresh, or the one that made an output. A false one is `CORRUPT`. */
+  replay(id: string, options?: Pel.ReplayOptions): Promise<Pel.CheckedReceipt> {
+    return this.#programs.replay(id, options);
+  }
+
+  /** Runs nothing, and fails with `CORRUPT` unless one of these public keys signed the receipt. */
+  check(id: string, trusted: readonly string[]): Promise<Pel.CheckedReceipt> {
+    return this.#programs.check(id, trusted);
+  }
+
+  /** Lets a receipt leave the store, with all that its replay needs. */
+  publish(id: string, options?: Pel.PublishOptions): Promise<Pel.Receipt> {
+    return this.#programs.publish(id, options);
+  }
+
+  /** Replays a receipt, then signs and publishes it. `secret` is 32 bytes, or 64 hex digits. */
+  certify(
+    id: string,
+    secret: Uint8Array | string,
+    options?: Pel.PublishOptions,
+  ): Promise<Pel.CheckedReceipt> {
+    return this.#programs.certify(id, secret, options);
+  }
+
+  /** What others must trust to accept the certificates that `secret` signs. */
+  publicKey(secret: Uint8Array | string): Promise<string> {
+    return this.#programs.publicKey(secret);
+  }
+
+  receipts(filter?: Pel.ReceiptFilter): AsyncGenerator<Pel.Receipt, void, undefined> {
+    return this.#programs.receipts(filter);
+  }
+
+  /** What an artifact was made from, and what was made from it. */
+  trace(id: string, options?: Pel.TraceOptions): Promise<Pel.Trace> {
+    return this.#programs.trace(id, options);
+  }
+
+  /** Gives the age at which `gc` removes each domain's receipts, after setting one if asked. */
+  horizon(...setting: [] | [domain: Pel.Domain, age: number | null]): Promise<Pel.Horizons> {
+    return this.#programs.horizon(...setting);
+  }
+
+  /** The next changes to entries after `cursor`, which may be none. */
+  changes(cursor = "0", options?: LongCallOptions): Promise<Pel.ChangeBatch> {
+    return this.#programs.changes(cursor, options);
+  }
+
+  /** Gives changes as any process commits them, until the signal aborts or the store closes. */
+  subscribe(options?: Pel.SubscribeOptions): AsyncGenerator<Pel.ChangeBatch, void, undefined> {
+    return this.#programs.subscribe(options);
   }
 
   /** Gives the signed envelope of `source`. Like the next three, it stores nothing. */

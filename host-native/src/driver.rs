@@ -64,6 +64,11 @@ pub trait Driver: Send + Sync {
         false
     }
 
+    /// Whether the storage has snapshots of its own, for published receipts to hold.
+    fn has_snapshots(&self) -> bool {
+        false
+    }
+
     /// For storage with snapshots of its own: makes them agree with those that `list` gives. Called
     /// when the store is opened for writing, and after each change to its snapshots.
     fn mirror_snapshots(&self, _list: &mut dyn FnMut() -> Result<Vec<Snapshot>>) -> Result<()> {

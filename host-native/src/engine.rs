@@ -10,8 +10,8 @@ mod workers;
 
 use std::sync::Arc;
 
-use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::{Deserialize, Serialize};
 
 use self::abi::Verb;
 use self::imports::Host;
@@ -88,6 +88,25 @@ impl Engine {
         Ok((self.parse(reply.json)?, self.instance.bytes(reply.data)?.to_vec()))
     }
 
+    /// Sends data, and gets data back. The request runs to its end.
+    pub fn exchange<T: DeserializeOwned>(
+        &mut self,
+        request: &impl Serialize,
+        data: &[u8],
+    ) -> Result<(T, Vec<u8>)> {
+        let piece = self.copy_in(data)?;
+        let id = self.start_json(&serde_json::to_vec(request).map_err(engine_failed)?, piece)?;
+        let reply = self.wait_for(id, false)?;
+        Ok((self.parse(reply.json)?, self.instance.bytes(reply.data)?.to_vec()))
+    }
+
+    fn copy_in(&mut self, data: &[u8]) -> Result<Piece> {
+        if data.is_empty() {
+            return Ok(Piece::default());
+        }
+        self.instance.copy_in(data).map(|buffer| Piece { buffer, len: buffer.len })
+    }
+
     /// Lets `read` put up to `capacity` bytes straight into the module's memory, and say how many.
     pub fn fill(
         &mut self,
@@ -120,10 +139,12 @@ impl Engine {
 
     fn run(&mut self, request: &Request, piece: Piece) -> Result<Reply> {
         let id = self.start(request, piece)?;
+        self.wait_for(id, request.is_cancellable())
+    }
+
+    fn wait_for(&mut self, id: u32, is_cancellable: bool) -> Result<Reply> {
         loop {
-            if request.is_cancellable()
-                && let Err(interrupted) = self.interrupt.check()
-            {
+            if is_cancellable && let Err(interrupted) = self.interrupt.check() {
                 self.instance.call(Verb::Cancel, id)?;
                 return Err(interrupted);
             }

@@ -28,6 +28,7 @@ mod get;
 mod interrupt;
 mod list;
 mod owner;
+pub mod programs;
 mod put;
 mod records;
 mod snapshots;

@@ -162,6 +162,8 @@ impl Store {
         let delete = |engine: &mut Engine| engine.ask(&Request::Delete { ids: &ids });
         let reply: Reply =
             self.settled(|engine, driver| gc::with_reserve(engine, driver, delete))?;
+        // A receipt may have held a snapshot. A failure is mended by the next write.
+        let _ = self.mirror_snapshots();
         Ok(reply.removed)
     }
 

@@ -12,5 +12,6 @@ export { snapshotCases } from "./snapshots.mjs";
 export { sharingCases } from "./sharing.mjs";
 /** For hosts with the JavaScript API. */
 export { apiCases } from "./api.mjs";
+export { programCases } from "./programs.mjs";
 /** For hosts whose `open` takes a budget. */
 export { cacheCases } from "./cache.mjs";

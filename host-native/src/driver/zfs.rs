@@ -73,6 +73,10 @@ impl Driver for Zfs {
         self.directory.local_path()
     }
 
+    fn has_snapshots(&self) -> bool {
+        true
+    }
+
     fn mirror_snapshots(&self, list: &mut dyn FnMut() -> Result<Vec<Snapshot>>) -> Result<()> {
         // Processes take turns, so that none acts on a list older than another has acted on.
         self.mount.lock().map_err(|cause| crate::Error::io("lock the dataset", cause))?;

@@ -10,19 +10,19 @@ use super::imports;
 use crate::{Error, ErrorKind, Result};
 
 static MODULE: LazyLock<Result<Module>> = LazyLock::new(|| {
-    load_module().map_err(|cause| {
+    load_precompiled(include_bytes!(concat!(env!("OUT_DIR"), "/cairn.cwasm"))).map_err(|cause| {
         let advice = "If this CPU is older than the one that built Cairn, build it here, \
                       or with CAIRN_CPU=x86-64-v2";
         Error::new(ErrorKind::Io, format!("cannot load the engine: {cause:#}. {advice}"))
     })
 });
 
+/// `code` must come from the build script.
 #[allow(unsafe_code)]
-fn load_module() -> wasmtime::Result<Module> {
+pub(crate) fn load_precompiled(code: &'static [u8]) -> wasmtime::Result<Module> {
     let engine = wasmtime::Engine::new(&config::shared())?;
-    let code = include_bytes!(concat!(env!("OUT_DIR"), "/cairn.cwasm"));
     // SAFETY: these bytes are what the build script got from this version of wasmtime.
-    unsafe { Module::deserialize(&engine, code.as_slice()) }
+    unsafe { Module::deserialize(&engine, code) }
 }
 
 /// A stretch of the module's memory.

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::sync::{Semaphore, oneshot};
 
-use super::{Engine, Piece, Reply, Request, Step, abi, engine_failed};
+use super::{Engine, Reply, Step, abi, engine_failed};
 use crate::{Driver, Error, Result};
 
 /// Each may bring or fetch a piece, and the module's memory never shrinks.
@@ -46,14 +47,14 @@ impl SharedEngine {
         &self.driver
     }
 
-    pub async fn ask<T: DeserializeOwned>(&self, request: &Request<'_>) -> Result<T> {
+    pub async fn ask<T: DeserializeOwned>(&self, request: &impl Serialize) -> Result<T> {
         self.exchange(request, &[]).await.map(|(reply, _)| reply)
     }
 
     /// Once it is sent, a request runs to its end even if this future is dropped.
     pub async fn exchange<T: DeserializeOwned>(
         &self,
-        request: &Request<'_>,
+        request: &impl Serialize,
         data: &[u8],
     ) -> Result<(T, Vec<u8>)> {
         let _place = self.places.acquire().await.map_err(engine_failed)?;
@@ -113,13 +114,7 @@ impl Worker {
     }
 
     fn start(&mut self, Call { json, data, caller }: Call) {
-        let piece = match data.len() {
-            0 => Ok(Piece::default()),
-            len => self.engine.fill(len, |buffer| {
-                buffer.copy_from_slice(&data);
-                Ok(len)
-            }),
-        };
+        let piece = self.engine.copy_in(&data);
         match piece.and_then(|piece| self.engine.start_json(&json, piece)) {
             Ok(id) => drop(self.callers.insert(id, caller)),
             Err(error) => drop(caller.send(Err(error))),

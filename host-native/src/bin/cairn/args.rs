@@ -106,6 +106,9 @@ Examples:
     #[command(flatten)]
     Catalog(crate::catalog::Command),
 
+    #[command(flatten)]
+    Programs(crate::programs::Command),
+
     /// Free the space of what has been removed; safe beside readers and writers
     #[command(after_help = "\
 Examples:

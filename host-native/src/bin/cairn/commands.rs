@@ -22,6 +22,7 @@ pub fn run(args: Args, console: &mut Console, signals: &Signals) -> Result<()> {
         Command::Stat { id, at } => run.stat(&id, at.as_deref()),
         Command::Rm { ids } => run.rm(&ids),
         Command::Catalog(command) => command.run(&mut run),
+        Command::Programs(command) => command.run(&mut run),
         Command::Snapshot(command) => command.run(&mut run),
         Command::Gc(args) => args.run(&mut run),
         Command::Shell { statement } => crate::shell::run(statement.as_deref(), run),
