@@ -90,7 +90,8 @@ impl<S: BlockSink> IndexWriter<'_, S> {
 
     /// The newest segments, while each is small and not much larger than those after it together.
     fn small_run(&self, segments: &[Segment]) -> Option<Vec<Segment>> {
-        let small = self.shard_records / usize::from(2 * CHILDREN);
+        // A little more than a child gets when its parent hands down.
+        let small = self.shard_records / usize::from(CHILDREN) * 4 / 3;
         let mut newer = 0;
         let is_alike = |segment: &&Segment| {
             let records = segment.records as usize;
