@@ -271,7 +271,7 @@ impl Service {
         let (label, terms) =
             put.label.unwrap_or_default().split(put.only_new, put.max_artifacts)?;
         let upload = self.store()?.upload(Kind::File, label, request::hash(put.hash)?).await?;
-        Ok(upload.with_terms(terms).commit(&data, put.now).await?.into())
+        Ok(upload.with_terms(terms).commit_at_once(&data, put.now).await?.into())
     }
 
     async fn get(self: Rc<Self>, get: Get) -> Result<Reply> {

@@ -45,6 +45,8 @@ pub(crate) struct Packer {
     pub stored: u64,
     /// Whether any object that it was given is now known only to the index.
     pub relies_on_index: bool,
+    /// Whether all its objects are given straight after a look at the log.
+    pub is_fresh: bool,
 }
 
 impl Packer {
@@ -59,6 +61,7 @@ impl Packer {
             uncommitted: HashSet::default(),
             stored: 0,
             relies_on_index: false,
+            is_fresh: false,
         }
     }
 
@@ -245,6 +248,7 @@ impl Packer {
         (request.records, request.inline) = (records, inline);
         request.blocks.clone_from(&self.blocks);
         request.holds.clone_from(&self.lease.grants);
+        request.is_fresh = self.is_fresh && request.holds.is_empty();
         // Once a commit may list the blocks they are no longer ours to delete.
         let blocks = mem::take(&mut self.lease.unlisted);
         let grants = mem::take(&mut self.lease.grants);

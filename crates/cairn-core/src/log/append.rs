@@ -115,7 +115,9 @@ impl Ledger {
     }
 
     async fn commit_batch(&self, requests: &[&Request]) -> Result<Vec<Result<Receipt>>> {
-        self.catch_up().await?;
+        if !requests.iter().any(|request| request.is_fresh) {
+            self.catch_up().await?;
+        }
         self.secure_first_root().await?;
         loop {
             let state = self.state();

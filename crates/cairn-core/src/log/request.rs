@@ -33,6 +33,8 @@ pub struct Request {
     pub(crate) upkeep: Option<u64>,
     /// Whether its change must see no other's in the same commit.
     pub(crate) is_exclusive: bool,
+    /// Whether its caller has only just looked at the log, so that the commit need not look again.
+    pub(crate) is_fresh: bool,
     pub(super) ids_wanted: Option<(u32, Purpose)>,
     pub(super) releases: Vec<u64>,
     /// Whether the caller would write a checkpoint afterwards.

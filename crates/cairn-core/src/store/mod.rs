@@ -120,11 +120,12 @@ impl Store {
 
     async fn transact<T: 'static>(
         &self,
-        request: Request,
+        mut request: Request,
         change: impl AsyncFn(&mut Transaction) -> Result<T> + 'static,
     ) -> Result<T> {
         self.check_writable()?;
         self.ledger.refresh().await?;
+        request.is_fresh = true;
         self.ledger.transact(request, change).await
     }
 
@@ -140,7 +141,7 @@ impl Store {
     }
 
     pub async fn put(&self, bytes: &[u8], label: Label, hash: HashId, now: u64) -> Result<Stored> {
-        self.upload(Kind::File, label, hash).await?.commit(bytes, now).await
+        self.upload(Kind::File, label, hash).await?.commit_at_once(bytes, now).await
     }
 
     /// Starts to put a file or a tree in pieces.

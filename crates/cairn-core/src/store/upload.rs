@@ -146,6 +146,12 @@ impl Upload {
         .await
     }
 
+    /// As [`Self::commit`] for a file, straight after the upload was begun. It saves a look at the log.
+    pub async fn commit_at_once(mut self, bytes: &[u8], now: u64) -> Result<Stored> {
+        self.packer.is_fresh = true;
+        self.commit(bytes, now).await
+    }
+
     /// Deletes the blocks that no commit has listed.
     pub async fn abort(mut self) {
         self.packer.abandon().await;
