@@ -5,10 +5,14 @@ import { BlockReader } from "./block-reader.js";
 import { BlockWriter } from "./block-writer.js";
 import { Disk } from "./disk.js";
 import { prepareDirectory, sweepTemporaryFiles } from "./layout.js";
+import { Limiter } from "./limiter.js";
 import { hasEnded, thisProcess } from "./owner.js";
 import { absolutePath } from "./paths.js";
 import { Reserve } from "./reserve.js";
 import { hasCode, storeWriteError } from "./system-errors.js";
+
+/** Fewer than the thread pool has threads, so that a commit never queues behind a sweep. */
+const MAX_DELETES = 2;
 
 /** Keeps each block as a file. Any number of processes may share the directory. */
 export class DirectoryDriver implements Driver {
@@ -17,6 +21,7 @@ export class DirectoryDriver implements Driver {
   readonly #reader: BlockReader;
   readonly #writer: BlockWriter;
   readonly #reserve: Reserve;
+  readonly #deletes = new Limiter(MAX_DELETES);
 
   private constructor(disk: Disk, directory: string) {
     this.directory = directory;
@@ -57,7 +62,7 @@ export class DirectoryDriver implements Driver {
     const path = this.#pathOf(key);
     this.#reader.forget(path);
     try {
-      await unlink(path);
+      await this.#deletes.run(() => unlink(path));
     } catch (error) {
       if (!hasCode(error, "ENOENT")) throw storeWriteError(error, "delete", path);
     }
