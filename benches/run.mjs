@@ -10,6 +10,7 @@ import { envelope } from "./envelope.mjs";
 import { small } from "./small.mjs";
 import { stat } from "./stat.mjs";
 import { ROOT, ROUNDS } from "./support/measure.mjs";
+import { sync } from "./sync.mjs";
 import { tensor } from "./tensor.mjs";
 import { tree } from "./tree.mjs";
 import { versions } from "./versions.mjs";
@@ -33,6 +34,7 @@ const BENCHMARKS = {
   blob,
   programs,
   s3,
+  sync,
   index,
   tensor,
   envelope,

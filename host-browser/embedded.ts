@@ -19,9 +19,9 @@ const EMBEDDED: Assets = {
   },
 };
 
-/** Opens a database, `"memory:"` or a driver. Creates the store unless `readOnly` is set. */
+/** Opens a database, a bundle, `"memory:"` or a driver. Creates a store unless `readOnly`. */
 export function open(
-  location: string | Driver,
+  location: string | URL | Blob | Driver,
   options?: BrowserOpenOptions,
 ): Promise<BrowserStore> {
   return openWith(EMBEDDED, location, options);

@@ -14,9 +14,9 @@ const FILES: Assets = {
   startWorker: () => new Worker(new URL("../cairn-worker.js", import.meta.url), { type: "module" }),
 };
 
-/** Opens a database, `"memory:"` or a driver. Creates the store unless `readOnly` is set. */
+/** Opens a database, a bundle, `"memory:"` or a driver. Creates a store unless `readOnly`. */
 export function open(
-  location: string | Driver,
+  location: string | URL | Blob | Driver,
   options?: BrowserOpenOptions,
 ): Promise<BrowserStore> {
   return openWith(FILES, location, options);

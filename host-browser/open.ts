@@ -3,6 +3,7 @@ import { type Driver, isDriver } from "../ts/driver.js";
 import { invalidInput } from "../ts/errors.js";
 import { openEngine } from "../ts/open-engine.js";
 import type { Engine } from "../ts/protocol.js";
+import { orBundle } from "../ts/sync/bundle-file.js";
 import type { OpenOptions } from "../ts/types.js";
 import { BrowserStore } from "./browser-store.js";
 import { compileAt } from "./compile.js";
@@ -30,13 +31,16 @@ export interface Assets {
 
 export async function openWith(
   assets: Assets,
-  location: string | Driver,
+  given: string | URL | Blob | Driver,
   options: BrowserOpenOptions | undefined,
 ): Promise<BrowserStore> {
   const checked = checkOpenOptions(options);
   const { wasm, annex, worker } = options ?? {};
+  const location = await orBundle(given);
   if (!isDriver(location) && (typeof location !== "string" || NO_NAME.test(location))) {
-    throw invalidInput('a location must be the name of a database, "memory:" or a driver');
+    throw invalidInput(
+      'a location must be the name of a database, a bundle, "memory:" or a driver',
+    );
   }
   if (worker && !isAddress(worker)) throw invalidInput("worker must be a URL or false");
 

@@ -9,6 +9,7 @@ import { stopSharingTurns } from "../ts/event-loop.js";
 import { MemoryDriver } from "../ts/memory-driver.js";
 import { openEngine } from "../ts/open-engine.js";
 import { Store } from "../ts/store.js";
+import { orBundle } from "../ts/sync/bundle-file.js";
 import type { OpenOptions } from "../ts/types.js";
 
 export * from "../ts/index.js";
@@ -17,13 +18,20 @@ export * from "../ts/index.js";
 const CACHE_BYTES = 8 << 20;
 const MEMORY_DRIVER_BYTES = 64 << 20;
 
-/** Opens a driver, or `"memory:"`. Creates the store unless `readOnly` is set. */
-export async function open(location: "memory:" | Driver, options?: OpenOptions): Promise<Store> {
+/** Opens a driver, a bundle or `"memory:"`. Creates the store unless `readOnly` is set. */
+export async function open(
+  location: string | URL | Blob | Driver,
+  options?: OpenOptions,
+): Promise<Store> {
   const checked = checkOpenOptions(options);
   const driver =
-    location === "memory:" ? new MemoryDriver({ maxBytes: MEMORY_DRIVER_BYTES }) : location;
+    location === "memory:"
+      ? new MemoryDriver({ maxBytes: MEMORY_DRIVER_BYTES })
+      : await orBundle(location);
   if (!isDriver(driver)) {
-    throw invalidInput('a location must be a DurableObjectDriver, an R2Driver or "memory:"');
+    throw invalidInput(
+      'a location must be a DurableObjectDriver, an R2Driver, a bundle or "memory:"',
+    );
   }
   stopSharingTurns();
   checked.cacheBytes ??= CACHE_BYTES;

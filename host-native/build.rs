@@ -1,5 +1,6 @@
 //! Compiles the modules to machine code, so that the library starts them without a compiler.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::{env, fs};
@@ -9,11 +10,18 @@ use wasmtime::Engine;
 #[path = "src/engine/config.rs"]
 mod config;
 
-const MODULES: [&str; 2] = ["cairn", "cairn-annex"];
+/// Each module's name, and whether it is one that bundles carry, whose time is limited.
+const MODULES: [(&str, bool); 5] = [
+    ("cairn", false),
+    ("cairn-annex", false),
+    ("cairn-kernel", true),
+    ("cairn-interpreter", true),
+    ("cairn-combined", true),
+];
 
 fn main() -> ExitCode {
     println!("cargo::rerun-if-env-changed=CAIRN_CPU");
-    match MODULES.into_iter().try_for_each(write_machine_code) {
+    match MODULES.into_iter().try_for_each(|(name, is_timed)| write_machine_code(name, is_timed)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("{error:#}");
@@ -22,28 +30,33 @@ fn main() -> ExitCode {
     }
 }
 
-fn write_machine_code(name: &str) -> wasmtime::Result<()> {
+fn write_machine_code(name: &str, is_timed: bool) -> wasmtime::Result<()> {
     println!("cargo::rerun-if-changed=../dist/{name}.wasm");
-    let target = PathBuf::from(env::var("OUT_DIR")?).join(name).with_extension("cwasm");
+    let output = PathBuf::from(env::var("OUT_DIR")?).join(format!("{name}.cwasm"));
     // Clippy runs nothing that it checks, and would wait long for an unoptimised Cranelift.
     if cfg!(clippy) {
-        return Ok(fs::write(target, [])?);
+        return Ok(fs::write(output, [])?);
     }
     let wasm = fs::read(format!("../dist/{name}.wasm")).map_err(|error| {
         wasmtime::format_err!("cannot read dist/{name}.wasm ({error}). Run `./x build wasm` first.")
     })?;
-    // A change to one module should not cost the compilation of the other.
-    let settings = format!("{:?} {:?}", oldest_cpu(), env::current_exe()?.metadata()?.modified()?);
-    let (made_from, stamp) = ([settings.as_bytes(), &wasm].concat(), target.with_extension("from"));
-    if !target.exists() || !fs::read(&stamp).is_ok_and(|last| last == made_from) {
-        fs::write(target, precompile(&wasm)?)?;
-        fs::write(stamp, made_from)?;
+    // A change to one module does not compile the others again.
+    let mut hasher = DefaultHasher::new();
+    (&wasm, oldest_cpu(), include_str!("build.rs"), include_str!("src/engine/config.rs"))
+        .hash(&mut hasher);
+    let (stamp, input) = (output.with_extension("input"), hasher.finish().to_le_bytes());
+    if !output.metadata().is_ok_and(|it| it.len() > 0)
+        || fs::read(&stamp).ok() != Some(input.into())
+    {
+        fs::write(output, compiler(is_timed)?.precompile_module(&wasm)?)?;
+        fs::write(stamp, input)?;
     }
     Ok(())
 }
 
-fn precompile(wasm: &[u8]) -> wasmtime::Result<Vec<u8>> {
+fn compiler(is_timed: bool) -> wasmtime::Result<Engine> {
     let mut config = config::shared();
+    config.epoch_interruption(is_timed);
     // Naming the target stops Cranelift from using every feature of the build machine.
     config.target(&env::var("TARGET")?)?;
     if let Some(cpu) = oldest_cpu() {
@@ -54,7 +67,7 @@ fn precompile(wasm: &[u8]) -> wasmtime::Result<Vec<u8>> {
             config.cranelift_flag_enable(&cpu);
         }
     }
-    Engine::new(&config)?.precompile_module(wasm)
+    Engine::new(&config)
 }
 
 /// The Cranelift preset that the code may assume, or `None` for the target's baseline.

@@ -10,6 +10,10 @@ export function loadModule(name = "cairn.wasm"): Promise<WebAssembly.Module> {
   return module;
 }
 
+export function readPackaged(name: string): Promise<Uint8Array> {
+  return readFile(new URL(`../${name}`, import.meta.url));
+}
+
 async function compile(name: string): Promise<WebAssembly.Module> {
   const location = new URL(`../${name}`, import.meta.url);
   try {

@@ -1,11 +1,17 @@
 import { checkOptions } from "../ts/arguments.js";
+import { openEngine } from "../ts/open-engine.js";
 import type { Engine } from "../ts/protocol.js";
 import { Store } from "../ts/store.js";
+import type { BundleFile } from "../ts/sync/bundle-file.js";
+import type { Server } from "../ts/sync/senders.js";
+import type { RemoteOptions } from "../ts/sync/types.js";
 import type { PutResult } from "../ts/types.js";
+import { DiskFile } from "./bundle-file.js";
+import { DirectoryDriver } from "./directory-driver.js";
 import { type GetPathOptions, type GetPathResult, getPath } from "./get-path.js";
 import { Limiter } from "./limiter.js";
-import { loadModule } from "./module.js";
-import { absolutePath } from "./paths.js";
+import { loadModule, readPackaged } from "./module.js";
+import { absolutePath, isPath } from "./paths.js";
 import { type PutPathOptions, putPath } from "./put-path.js";
 
 /** Each holds a descriptor and a buffer, and more at once would be no faster. */
@@ -38,5 +44,22 @@ export class NodeStore extends Store {
       const checked = { ...checkOptions(options) };
       return this.#transfers.run(() => getPath(engine, id, path, this.#directory, checked));
     });
+  }
+
+  /** A path is a bundle or a directory. */
+  protected override async reach(
+    place: unknown,
+    readOnly: boolean,
+    options: RemoteOptions,
+  ): Promise<Store | BundleFile | Server> {
+    if (!isPath(place)) return super.reach(place, readOnly, options);
+    const file = await DiskFile.open(place);
+    if (file) return file;
+    const driver = await DirectoryDriver.open(place, { readOnly });
+    return new Store(await openEngine(await loadModule(), driver, { readOnly }));
+  }
+
+  protected override bootModule(name: string): Promise<Uint8Array> {
+    return readPackaged(`cairn-${name}.wasm`);
   }
 }

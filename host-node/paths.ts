@@ -22,3 +22,11 @@ export function joinBytes(directory: Buffer, name: Buffer): Buffer {
 export function isSameFile(a: BigIntStats, b: BigIntStats | undefined): boolean {
   return a.dev === b?.dev && a.ino === b.ino;
 }
+
+/** Such a location is surely not meant as a path. */
+const SCHEME = /^(?:[a-z][a-z0-9+.-]+:\/\/|zfs:|memory:)/i;
+
+export function isPath(location: unknown): location is string | URL {
+  if (typeof location === "string") return !SCHEME.test(location);
+  return location instanceof URL && location.protocol === "file:";
+}

@@ -24,6 +24,7 @@ build_wasm() {
   publish "$WASM_OUTPUT/cairn_wasm.wasm" dist/cairn.wasm
   publish "$WASM_OUTPUT/cairn_tensor_wasm.wasm" dist/cairn-tensor.wasm
   publish "$WASM_OUTPUT/cairn_annex_wasm.wasm" dist/cairn-annex.wasm
+  build_boot
 }
 
 # The example step and the tests' own, linked with a real C library.
@@ -40,10 +41,34 @@ prepare_steps() {
   done
 }
 
+boot_cargo() { cross_cargo wasm32v1-none core,alloc "$1" --manifest-path boot/Cargo.toml "${@:2}"; }
+
+# The modules that bundles carry. They take minutes, so they are kept by the sum of their input.
+build_boot() {
+  local sum module
+  sum=$(cat boot/Cargo.* boot/src/*.rs boot/src/*/*.rs | cksum)
+  local built=$WEB_TOOLS/boot-${sum// /-}
+  if [ ! -d "$built" ]; then
+    boot_cargo build --release --locked
+    mkdir -p "$built.$$"
+    cp "$CACHE"/wasm/wasm32v1-none/release/*.wasm "$built.$$"
+    mv "$built.$$" "$built"
+  fi
+  for module in kernel interpreter combined; do
+    publish "$built/$module.wasm" "dist/cairn-$module.wasm"
+  done
+}
+
 # The frame codec's peer in tests and benchmarks.
 prepare_upstream_codec() {
   wasm_cargo build --profile wasm -p upstream-codec
   publish "$WASM_OUTPUT/upstream_codec.wasm" target/upstream-codec.wasm
+}
+
+# The published RVF runtimes, as peers in the tests of bundles.
+prepare_upstream_rvf() {
+  cargo build --locked --manifest-path tests/upstream-rvf/Cargo.toml
+  for name in rvf-older rvf-newer; do publish "$CARGO_TARGET_DIR/debug/$name" "target/$name"; done
 }
 
 build_command() {
@@ -71,6 +96,7 @@ prepare_benchmarks() {
   need_chromium
   need git
   need restic
+  need_nginx
   need_s3_server
   need borg borgbackup
   [ -x /usr/bin/time ] || apt_install time

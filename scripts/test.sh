@@ -14,6 +14,8 @@ test_lint() {
   wasm_cargo clippy -p cairn-wasm -p cairn-tensor-wasm -p cairn-annex-wasm -- -D warnings
   # This target has no `std`, so a dependency that wants it cannot slip in.
   cross_cargo thumbv7em-none-eabi core,alloc check -p cairn-core -p cairn-pel -p cairn-tensor
+  cargo fmt --check --manifest-path boot/Cargo.toml
+  boot_cargo clippy -- -D warnings
   npm run --silent lint
 }
 
@@ -31,6 +33,8 @@ test_hosts() {
   build_all
   prepare_upstream_codec
   prepare_steps
+  prepare_upstream_rvf
+  need_nginx
   need b3sum
   need openssl
   need_s3_server

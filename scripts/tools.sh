@@ -88,7 +88,7 @@ cross() {
     if has_debian_rust; then
       settings+=(
         "PATH=/usr/bin:$PATH" RUSTC_BOOTSTRAP=1 "CARGO_UNSTABLE_BUILD_STD=$std_crates"
-        CAIRN_WASM_LINKER=wasm-ld-19
+        CAIRN_WASM_LINKER=wasm-ld-19 CARGO_TARGET_WASM32V1_NONE_LINKER=wasm-ld-19
       )
     else
       rustup target add "$target" >&2 || die "Rust lacks $target. Run: rustup target add $target"
@@ -121,4 +121,9 @@ need_zfs_fuse() {
     die "the ZFS tests need zfs-fuse, which would replace OpenZFS. Run them in a virtual machine"
   need zfs-fuse
   need nsenter util-linux
+}
+
+need_nginx() {
+  PATH=$PATH:/usr/sbin
+  need nginx nginx-light
 }

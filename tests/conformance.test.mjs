@@ -1,20 +1,33 @@
 import { describe, test } from "node:test";
 import { MemoryDriver, open } from "cairn-store";
-import { apiCases, cacheCases, programCases, sharingCases } from "./conformance/index.mjs";
+import {
+  apiCases,
+  cacheCases,
+  programCases,
+  sharingCases,
+  transferCases,
+} from "./conformance/index.mjs";
 import { commandCases, everyHost } from "./hosts/cases.mjs";
 import { CommandStore } from "./hosts/command.mjs";
 import { openPlain } from "./hosts/plain.mjs";
 import { shuffledDriver } from "./hosts/shuffled.mjs";
 import { scratch } from "./support/scratch.mjs";
 
-const allCases = { ...everyHost, ...sharingCases, ...apiCases, ...cacheCases, ...programCases };
+const allCases = {
+  ...everyHost,
+  ...sharingCases,
+  ...apiCases,
+  ...cacheCases,
+  ...programCases,
+  ...transferCases,
+};
 
 const HOSTS = {
   "Node on a directory": { cases: allCases, create: scratch, open },
   "Node in memory": { cases: allCases, create: () => new MemoryDriver(), open },
   "a driver with shuffled answers": { cases: allCases, create: shuffledDriver, open },
   "a plain host": {
-    cases: { ...everyHost, ...apiCases },
+    cases: { ...everyHost, ...apiCases, ...transferCases },
     create: () => new Map(),
     open: openPlain,
   },

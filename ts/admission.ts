@@ -62,7 +62,8 @@ export class Admission {
     this.#queued++;
     if (this.#puts.isEmpty) this.#logWritesWaitedFor = 0;
     if (call.operation === "put") this.#puts.push(call);
-    else if ("upload" in call.fields || "reader" in call.fields) this.#continuations.push(call);
+    else if ("upload" in call.fields || "reader" in call.fields || "transfer" in call.fields)
+      this.#continuations.push(call);
     else this.#others.push(call);
   }
 

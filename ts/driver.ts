@@ -36,6 +36,9 @@ export interface Driver {
   /** Removes a block, if it is there. */
   delete(tier: Tier, key: string): Answer<void>;
 
+  /** If the storage is a bundle, its length. Every read is then of that one file. */
+  readonly bundleSize?: number;
+
   /** Forgets what is cached, so that `verify` and `repair` see what is really stored. */
   dropCaches?(): void;
 

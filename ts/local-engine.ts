@@ -59,7 +59,11 @@ export class LocalEngine implements Engine {
       const { imports } = engine.#bridge;
       engine.#instance = await Instance.create(module, engine.#memory, imports, cacheBytes);
       const fields = { seed, create: !readOnly, read_only: readOnly, keyed: key !== undefined };
-      await engine.request("open", { ...fields, owner: driver.owner }, { data: key });
+      await engine.request(
+        "open",
+        { ...fields, owner: driver.owner, bundle: driver.bundleSize },
+        { data: key },
+      );
       return engine;
     } catch (error) {
       await engine.close().catch(ignore);

@@ -2,6 +2,7 @@
 
 import type { ProgramOperations } from "./programs.js";
 import type { Change, Restored, Retention, Snapshot } from "./snapshot-types.js";
+import type { TransferOperations } from "./sync/protocol.js";
 import type {
   ChunkEntry,
   EmbeddingShape,
@@ -98,9 +99,16 @@ export type JobStep = { job: number; start: number; end: number } | { job: null 
 type Nothing = Record<string, never>;
 
 /** For each operation, its fields and its reply. */
-interface Operations extends ProgramOperations {
+interface Operations extends ProgramOperations, TransferOperations {
   open: [
-    { seed: string; create: boolean; read_only: boolean; keyed: boolean; owner?: string },
+    {
+      seed: string;
+      create: boolean;
+      read_only: boolean;
+      keyed: boolean;
+      owner?: string;
+      bundle?: number;
+    },
     Nothing,
   ];
   put: [Labelled & { now: number }, PutResult];

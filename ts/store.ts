@@ -19,14 +19,24 @@ import { downloadStream, failedStream } from "./download-stream.js";
 import { WholeRead } from "./download.js";
 import { type Direction, type EnvelopeArguments, EnvelopeJob } from "./envelope.js";
 import { valuesOf } from "./embeddings.js";
-import { CairnError } from "./errors.js";
+import { CairnError, invalidInput } from "./errors.js";
 import { fetchThrough } from "./fetch/index.js";
 import type * as Pel from "./program-types.js";
 import { Programs } from "./programs.js";
 import type { Engine, Fields, Page, Reply } from "./protocol.js";
-import { unlessAborted, withEither } from "./signals.js";
+import { ignore, unlessAborted, withEither } from "./signals.js";
 import { Snapshots } from "./snapshots.js";
 import { chunksOf, smallDataOf } from "./sources.js";
+import type { BundleFile } from "./sync/bundle-file.js";
+import * as sync from "./sync/index.js";
+import { EngineSender, type Server } from "./sync/senders.js";
+import type {
+  BundleOptions,
+  BundleReport,
+  RemoteOptions,
+  SyncOptions,
+  SyncReport,
+} from "./sync/types.js";
 import type {
   AtOptions,
   BackgroundGc,
@@ -53,6 +63,9 @@ import type {
   VerifyReport,
 } from "./types.js";
 import { putChunks, putWhole } from "./upload.js";
+
+/** The other side of a transfer: a store, a bundle, a `cairn serve`, or in Node a path. */
+export type Place = Store | Blob | URL | string;
 
 /** An open store. An `id` is a ref, a unique prefix of one, or a name. */
 export class Store {
@@ -239,9 +252,44 @@ export class Store {
     return this.#scan("verify", { id: optional(checkText, id, "id") }, options);
   }
 
-  /** Rebuilds what can be rebuilt, and lists what is lost. */
-  repair(options?: LongCallOptions): Promise<RepairReport> {
-    return this.#scan("repair", {}, options);
+  /** Rebuilds what can be rebuilt, takes what is damaged `from` a copy, and lists what is lost. */
+  repair(options?: RemoteOptions & { from?: Place }): Promise<RepairReport> {
+    if (!options?.from) return this.#scan("repair", {}, options);
+    return this.#meet(options.from, true, options, sync.repairFrom);
+  }
+
+  /** Fetches the chunks that this store lacks. A pull that was cut off goes on where it was. */
+  pull(from: Place, options?: SyncOptions): Promise<SyncReport> {
+    return this.#meet(from, true, options, (engine, remote, checked) =>
+      sync.pull(engine, remote, sync.termsOf(checked), checked),
+    );
+  }
+
+  /** As if `to` pulled from this store. */
+  push(to: Place, options?: SyncOptions): Promise<SyncReport> {
+    return this.#meet(to, false, options, sync.push);
+  }
+
+  /** Gives the bytes of a bundle. Errors arrive through the stream. */
+  createBundle(options?: BundleOptions): ReadableStream<Uint8Array<ArrayBuffer>> {
+    const { readable, writable } = new TransformStream<
+      Uint8Array<ArrayBuffer>,
+      Uint8Array<ArrayBuffer>
+    >({});
+    const output = writable.getWriter();
+    output.closed.catch(ignore);
+    this.call((engine) => {
+      const checked = checkOptions(options);
+      return withEither(checked.signal, this.#closing.signal, (signal) =>
+        sync.createBundle(engine, { ...checked, signal }, (name) => this.bootModule(name), output),
+      );
+    }).catch((error: unknown) => output.abort(error).catch(ignore));
+    return readable;
+  }
+
+  /** Describes any RVF file, without running its modules. */
+  inspectBundle(bundle: Exclude<Place, Store>, options?: RemoteOptions): Promise<BundleReport> {
+    return this.#meet(bundle, true, options, sync.inspect);
   }
 
   /** Derives artifacts from those that `inputs` name. A program may also be given as its JSON. */
@@ -345,6 +393,48 @@ export class Store {
     } catch (error) {
       return Promise.reject(error);
     }
+  }
+
+  protected reach(
+    place: unknown,
+    _readOnly: boolean,
+    options: RemoteOptions,
+  ): Promise<Store | BundleFile | Server> {
+    return sync.reach(place, options);
+  }
+
+  protected bootModule(name: string): Promise<Uint8Array> {
+    return Promise.reject(
+      invalidInput(`pass the bytes of cairn-${name}.wasm in the option modules`),
+    );
+  }
+
+  /** Opens the other side of a transfer for `work`, unless that is an open store. */
+  #meet<T>(
+    place: Place,
+    readOnly: boolean,
+    options: SyncOptions | undefined,
+    work: (engine: Engine, remote: sync.Remote, options: SyncOptions) => Promise<T>,
+  ): Promise<T> {
+    return this.call((engine) => {
+      const checked = checkOptions(options);
+      return withEither(checked.signal, this.#closing.signal, async (signal) => {
+        const other =
+          place instanceof Store
+            ? place
+            : await this.reach(place, readOnly, { ...checked, signal });
+        try {
+          if (!(other instanceof Store)) return await work(engine, other, { ...checked, signal });
+          return await other.call((its) =>
+            withEither(signal, other.#closing.signal, (either) =>
+              work(engine, new EngineSender(its), { ...checked, signal: either }),
+            ),
+          );
+        } finally {
+          if (other !== place) await other.close();
+        }
+      });
+    });
   }
 
   readonly #afterSuccess = <T>(value: T): T => {

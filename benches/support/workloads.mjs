@@ -26,6 +26,20 @@ export async function downloadOnce(model, name, file = "model.safetensors") {
   return path;
 }
 
+/** A release of the npm package `typescript`: its tarball, and the folder that it unpacks to. */
+export async function typescriptRelease(version) {
+  const home = join(CACHE, "workloads", `typescript-${version}`);
+  const tarball = `typescript-${version}.tgz`;
+  if (!existsSync(home)) {
+    const cwd = `${home}.${process.pid}`;
+    await mkdir(cwd, { recursive: true });
+    await run("npm", ["pack", "--silent", `typescript@${version}`], { cwd });
+    await run("tar", ["xzf", tarball], { cwd });
+    await rename(cwd, home);
+  }
+  return { tarball: join(home, tarball), folder: join(home, "package") };
+}
+
 /** About 41,000 HTML files. */
 export async function treePath() {
   const { stdout } = await run("rustc", ["--print", "sysroot"]);

@@ -31,6 +31,8 @@ pub struct Finding {
 pub fn doctor(location: impl AsRef<Path>, key: Option<Key>) -> Result<Vec<Finding>> {
     let mut findings = Findings::default();
     let is_open_to_reading = match Location::parse(location.as_ref())? {
+        Location::Web(_) => true,
+        Location::Directory(path) if crate::bundle::is_at(path) => true,
         Location::Directory(path) => driver::examine_directory(path, &mut findings),
         Location::Zfs(dataset) => driver::examine_zfs(dataset, &mut findings)?,
         Location::S3(place) => driver::examine_s3(place, &mut findings)?,

@@ -69,6 +69,11 @@ pub trait Driver: Send + Sync {
         false
     }
 
+    /// If the storage is a bundle, its length. Every read is then of that one file.
+    fn bundle_size(&self) -> Option<u64> {
+        None
+    }
+
     /// For storage with snapshots of its own: makes them agree with those that `list` gives. Called
     /// when the store is opened for writing, and after each change to its snapshots.
     fn mirror_snapshots(&self, _list: &mut dyn FnMut() -> Result<Vec<Snapshot>>) -> Result<()> {

@@ -17,6 +17,23 @@ pub enum Vector {
     },
 }
 
+impl Vector {
+    /// All the values, unless the indices do not fit.
+    pub fn to_dense(&self) -> Result<Vec<f32>> {
+        let (dimensions, indices, values) = match self {
+            Self::Dense(values) => return Ok(values.clone()),
+            Self::Sparse { dimensions, indices, values } => (*dimensions, indices, values),
+        };
+        let fits = dimensions <= 1 << 20 && indices.iter().all(|&index| index < dimensions);
+        if !fits || indices.len() != values.len() {
+            return Err(crate::Error::invalid("the indices of the sparse vector do not fit it"));
+        }
+        let mut dense = vec![0.0; dimensions as usize];
+        indices.iter().zip(values).for_each(|(&index, &value)| dense[index as usize] = value);
+        Ok(dense)
+    }
+}
+
 impl Serialize for Vector {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;

@@ -1,7 +1,7 @@
 //! Runs the module's requests one at a time, blocking until each has its reply.
 
 pub mod abi;
-mod config;
+pub mod config;
 mod imports;
 pub mod instance;
 mod request;

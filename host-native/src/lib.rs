@@ -16,6 +16,7 @@
 //! ```
 
 pub mod blob;
+pub mod bundle;
 mod cursor;
 mod doctor;
 pub mod driver;
@@ -27,12 +28,15 @@ mod gc;
 mod get;
 mod interrupt;
 mod list;
+mod net;
 mod owner;
 pub mod programs;
 mod put;
 mod records;
+mod serve;
 mod snapshots;
 mod store;
+mod sync;
 pub mod tensor;
 mod update;
 
@@ -46,6 +50,8 @@ pub use interrupt::Interrupt;
 pub use list::{Entries, Filter};
 pub use put::{Hash, Label, PutOptions, Skipped, Source, Stored};
 pub use records::{Damage, Entry, Kind, Progress, Repair, Stats, Tenant, Verification};
+pub use serve::{ServeOptions, Server};
 pub use snapshots::{Change, ChangeKind, Content, RawPath, Restored, Retention, Snapshot};
 pub use store::{Access, Store};
+pub use sync::{Remote, RemoteOptions, SyncOptions, Synced};
 pub use update::Update;

@@ -40,7 +40,7 @@ pub struct Store {
 }
 
 impl Store {
-    /// Opens a directory, `zfs:POOL/DATASET` or `s3://BUCKET/PREFIX`.
+    /// Opens a directory, `zfs:POOL/DATASET`, `s3://BUCKET/PREFIX`, or to read, a bundle's path or URL.
     pub fn open(location: impl AsRef<Path>, access: Access) -> Result<Self> {
         Self::open_with_key(location, access, None)
     }
@@ -80,6 +80,7 @@ impl Store {
             create: access == Access::Create,
             read_only: access == Access::Read,
             owner: owner::this_process(),
+            bundle: driver.bundle_size(),
             keyed: key.is_some(),
         };
         engine.send::<Done>(&request, secret)?;

@@ -13,5 +13,6 @@ export { sharingCases } from "./sharing.mjs";
 /** For hosts with the JavaScript API. */
 export { apiCases } from "./api.mjs";
 export { programCases } from "./programs.mjs";
+export { transferCases } from "./transfers.mjs";
 /** For hosts whose `open` takes a budget. */
 export { cacheCases } from "./cache.mjs";

@@ -99,8 +99,21 @@ export class CommandStore {
     return this.#report(["verify", ...operand(id)]);
   }
 
-  repair() {
-    return this.#report(["repair"]);
+  repair(options) {
+    return this.#report(["repair", ...flags(options)]);
+  }
+
+  pull(from, { ids = [], force, timeout } = {}) {
+    const args = flags({ force, timeout: timeout && `${timeout}ms` });
+    return this.#json(["pull", ...args, "--", from, ...ids]);
+  }
+
+  push(to, { ids = [], force, tokenFile } = {}) {
+    return this.#json(["push", ...flags({ force, tokenFile }), "--", to, ...ids]);
+  }
+
+  bundle(...args) {
+    return this.#json(["bundle", ...args]);
   }
 
   /** Gives each check's findings as `verdict: message`. It must exit 1 exactly if one failed. */

@@ -27,23 +27,29 @@ export class Connection {
 
   /** Gives a response with status 200, or with 206 or 416 if `offset` is not 0. */
   async request(offset: number): Promise<Response> {
-    const { url, credentials } = this.#target;
-    this.#target.signal.throwIfAborted();
-    const headers = new Headers(this.#target.headers);
+    const { url } = this.#target;
     // Without `If-Range`, which other origins would have to allow. The answer is compared instead.
-    if (offset > 0) headers.set("Range", `bytes=${offset}-`);
-    const { signal } = this.#aborter;
-    const response = await this.#guard(
-      fetch(url, { headers, credentials, signal, cache: "no-store" }),
-    );
-    this.#reader = response.body?.getReader();
-
+    const response = await this.send({}, offset > 0 ? { Range: `bytes=${offset}-` } : {});
     const { status } = response;
     if (status === 200 || (offset > 0 && (status === 206 || status === 416))) return response;
     if (status >= 500 || status === 408 || status === 429)
       throw new Interruption(`status ${status}`);
     const code = status === 404 || status === 410 ? "NOT_FOUND" : "IO";
     throw new CairnError(code, `${url} answered with status ${status}`);
+  }
+
+  /** Gives a response of any status, whose body comes through `read`. */
+  async send(init: RequestInit, added: Record<string, string> = {}): Promise<Response> {
+    const { url, credentials } = this.#target;
+    this.#target.signal.throwIfAborted();
+    const headers = new Headers(this.#target.headers);
+    for (const [name, value] of Object.entries(added)) headers.set(name, value);
+    const { signal } = this.#aborter;
+    const response = await this.#guard(
+      fetch(url, { ...init, headers, credentials, signal, cache: "no-store" }),
+    );
+    this.#reader = response.body?.getReader();
+    return response;
   }
 
   /** Gives `undefined` at the end of the body. */

@@ -1,5 +1,6 @@
 //! The boundary between the engine and its storage.
 
+use crate::asl::{Location, ObjectKey};
 use crate::error::error;
 use crate::{Result, Secret};
 use alloc::boxed::Box;
@@ -90,6 +91,11 @@ pub trait BlockIo {
 
     /// What signs the store. [`Keyed`](crate::Keyed) adds one to any storage.
     fn secret(&self) -> Option<&Secret> {
+        None
+    }
+
+    /// Storage with an index of its own, as a bundle has, finds objects in place of the store's.
+    fn locate(&self, _keys: &[ObjectKey]) -> Option<IoFuture<Vec<Option<Location>>>> {
         None
     }
 }

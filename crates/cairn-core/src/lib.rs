@@ -4,7 +4,7 @@
 //! randomness of its own; callers pass both in. Start with [`Store`].
 //!
 //! Each layer uses only those before it: `io`, `asl` (objects and blocks), `index` and `table`,
-//! `log`, `cas` (artifacts), `catalog`, `gc`, `store`.
+//! `log`, `cas` (artifacts), `catalog`, `gc`, `sync`, `store`.
 
 #![no_std]
 
@@ -21,8 +21,8 @@ mod refs;
 #[cfg(target_feature = "simd128")]
 mod simd;
 mod store;
+mod sync;
 mod task;
-mod wire;
 
 // The layers are open to the fuzzers and benchmarks, but are no stable interface.
 #[doc(hidden)]
@@ -37,6 +37,8 @@ pub mod index;
 pub mod log;
 #[doc(hidden)]
 pub mod table;
+#[doc(hidden)]
+pub mod wire;
 
 pub use cas::tree::Child;
 pub use cas::{Artifact, Item, Kind, Reader, Walker};
@@ -45,6 +47,7 @@ pub use catalog::{
     Embedded, Embedding, Entry, Label, Page, Query, Retention, Similar, Snapshot, Tenant, Terms,
     Update, Vector,
 };
+pub use catalog::{MAX_OFFERS_LEN, Offer};
 pub use config::Config;
 pub use error::{Error, ErrorKind, Reason, Result};
 pub use gc::{Collected, Collection};
@@ -58,4 +61,6 @@ pub use store::{
     Upload, Verified,
 };
 pub use store::{Event, Feed, Findings, Publication, Scope, Workspace, Writer};
+pub use store::{Export, Exported, Received, Receiving};
+pub use sync::{Pace, Packed, Peer, Source};
 pub use task::{Progress, yield_now};

@@ -11,6 +11,8 @@ mod policy;
 mod tensor;
 
 #[cfg(feature = "store")]
+mod bundles;
+#[cfg(feature = "store")]
 mod chunks;
 #[cfg(feature = "store")]
 mod collecting;
@@ -44,3 +46,7 @@ mod snapshots;
 mod store_code;
 #[cfg(feature = "store")]
 mod store_verbs;
+#[cfg(feature = "store")]
+mod sync;
+#[cfg(feature = "store")]
+mod transfer;

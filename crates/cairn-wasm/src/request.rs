@@ -63,6 +63,13 @@ pub enum Request {
     Trace(Box<programs::Fields>),
     Horizons(Box<programs::Fields>),
     Changes(Box<programs::Fields>),
+    Offer { ids: Vec<String> },
+    Supply { wants: Hex },
+    Receive(crate::sync::Receive),
+    Resume { transfer: u32, stop: Option<bool> },
+    BundleCreate(crate::bundles::Create),
+    BundleInspect { bundle: u64 },
+    BundleBoot { bundle: u64, pins: Vec<Hex> },
 }
 
 #[derive(Deserialize)]
@@ -73,6 +80,7 @@ pub struct Open {
     pub read_only: Option<bool>,
     pub owner: Option<String>,
     pub keyed: Option<bool>,
+    pub bundle: Option<u64>,
 }
 
 #[derive(Deserialize)]

@@ -11,7 +11,8 @@ use crate::jobs::{Jobs, Mailbox};
 use crate::policy::Policy;
 use crate::reply::{self, EntryFields, Reply};
 use crate::request::{self, Begin, Get, Hex, List, Open, Put, Request};
-use crate::{collecting, executor, labels, programs, snapshots};
+use crate::transfer::Transfers;
+use crate::{bundles, collecting, executor, labels, programs, snapshots, sync};
 use cairn_core::{Access, BlockIo, Config, Keyed, Kind, Query, Secret, Store, Upload};
 use futures_util::future::LocalBoxFuture;
 use serde::Serialize;
@@ -30,6 +31,7 @@ pub struct Service {
     downloads: Handles<Box<Download>>,
     envelopes: envelope::Jobs,
     jobs: Jobs,
+    transfers: Transfers,
 }
 
 /// Each kind of request gets a future of its own size; one `async` match would be as large as the
@@ -163,6 +165,25 @@ impl Service {
                     &json!({ "repaired": report.repaired, "damaged": reply::damaged(report.damaged) }),
                 ))
             }),
+            Request::Offer { ids } => self.run(async move |store| sync::offer(store, &ids).await),
+            Request::Supply { wants } => {
+                self.run(async move |store| sync::supply(store, &wants.0).await)
+            }
+            Request::Receive(fields) => task(async move {
+                self.transfers.start(sync::receive(self.store()?.clone(), fields, data)).await
+            }),
+            Request::Resume { transfer, stop } => {
+                task(async move { self.transfers.resume(transfer, data, stop == Some(true)).await })
+            }
+            Request::BundleCreate(fields) => task(async move {
+                self.transfers.start(bundles::create(self.store()?.clone(), fields, &data)?).await
+            }),
+            Request::BundleInspect { bundle } => {
+                task(async move { self.transfers.start(bundles::inspect(bundle)).await })
+            }
+            Request::BundleBoot { bundle, pins } => {
+                task(async move { self.transfers.start(bundles::boot(bundle, pins)?).await })
+            }
             Request::Begin(begin) => task(self.begin(begin)),
             Request::Admit { upload, names } => task(async move { self.admit(upload, &names) }),
             Request::Write { upload } => {
@@ -237,7 +258,7 @@ impl Service {
     }
 
     async fn open(self: Rc<Self>, open: Open, key: Vec<u8>) -> Result<Reply> {
-        let Open { seed, create, read_only, owner, keyed } = open;
+        let Open { seed, create, read_only, owner, keyed, bundle } = open;
         let owner = owner.unwrap_or_default();
         if owner.len() > MAX_OWNER {
             return Err(Failure::new(INVALID_INPUT, "an owner has at most 255 bytes"));
@@ -260,7 +281,10 @@ impl Service {
         if keyed == Some(true) {
             storage = Rc::new(Keyed(storage, Secret::new(envelope::key_from(key)?.bytes())));
         }
-        let store = Store::open(storage, config, access, seed).await?;
+        let store = match bundle {
+            Some(size) => Box::pin(bundles::open(storage, size, config)).await?,
+            None => Store::open(storage, config, access, seed).await?,
+        };
         self.open
             .set((store, io))
             .map_err(|_| Failure::new(INVALID_INPUT, "this instance has a store open already"))?;

@@ -19,6 +19,7 @@ pub enum Request<'a> {
         read_only: bool,
         keyed: bool,
         owner: Option<&'a str>,
+        bundle: Option<u64>,
     },
     Put {
         label: &'a Label,

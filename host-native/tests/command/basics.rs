@@ -125,7 +125,8 @@ fn a_location_that_is_no_store_is_refused() {
     sandbox.fails(2, "cairn --store photos/cat.jpg ls", "not a directory");
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}/bundle.rvf", server.local_addr().unwrap());
-    sandbox.fails(2, &format!("cairn --store {url} put /dev/null"), "not supported");
+    sandbox.fails(1, &format!("cairn --store {url} put /dev/null"), "cannot be changed");
+    sandbox.fails(2, &format!("cairn --store {} ls", url.replace("http", "ftp")), "not supported");
     assert_eq!(snapshot(&sandbox.path(".")), before);
 }
 

@@ -85,7 +85,7 @@ impl Fetch {
     }
 }
 
-pub(super) async fn read_objects(ledger: &Ledger, wanted: &[Wanted]) -> Result<Vec<u8>> {
+pub(crate) async fn read_objects(ledger: &Ledger, wanted: &[Wanted]) -> Result<Vec<u8>> {
     ledger.read(async |state| Fetch::start(ledger, state, wanted).await?.finish(ledger).await).await
 }
 

@@ -17,7 +17,7 @@ mod writer;
 
 pub(crate) use check::Checker;
 pub(crate) use differ::Differ;
-pub(crate) use fetch::read_object_at;
+pub(crate) use fetch::{read_object_at, read_objects};
 pub(crate) use packer::Packer;
 pub use reader::Reader;
 pub(crate) use rescue::rescue;
@@ -75,6 +75,6 @@ impl Artifact {
 }
 
 /// Such an artifact's ref is its only chunk's key, so it needs no manifest.
-fn is_bare_chunk(hash: HashId, len: u64) -> bool {
+pub(crate) fn is_bare_chunk(hash: HashId, len: u64) -> bool {
     hash == HashId::Blake3 && len <= MAX_CHUNK as u64
 }

@@ -187,6 +187,9 @@ impl Ledger {
         state: &State,
         keys: &[ObjectKey],
     ) -> Result<Vec<Option<Location>>> {
+        if let Some(located) = self.io.locate(keys) {
+            return located.await;
+        }
         let older: Vec<_> =
             keys.iter().filter(|key| !state.records.contains_key(*key)).copied().collect();
         let mut older =

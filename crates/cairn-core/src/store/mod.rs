@@ -1,10 +1,12 @@
 //! The store as its users see it.
 
 mod diff;
+mod export;
 mod feed;
 mod labels;
 pub(crate) mod naming;
 mod provenance;
+mod receive;
 mod reindex;
 mod repair;
 mod snapshots;
@@ -14,8 +16,10 @@ mod verify;
 mod workspace;
 
 pub use diff::{Change, Changes};
+pub use export::{Export, Exported};
 pub use feed::{Event, Feed};
 pub use provenance::Publication;
+pub use receive::{Received, Receiving};
 pub use repair::Repaired;
 pub use snapshots::Restored;
 pub use space::{Evicted, Stats};

@@ -23,6 +23,16 @@ impl Attempt {
         packer: &mut Packer,
         naming: impl AsyncFn(&mut Transaction) -> Result<()> + 'static,
     ) -> Result<bool> {
+        self.commit_part(packer, true, naming).await
+    }
+
+    /// The same for one of several commits. Only the last ends the lease.
+    pub async fn commit_part(
+        self,
+        packer: &mut Packer,
+        is_last: bool,
+        naming: impl AsyncFn(&mut Transaction) -> Result<()> + 'static,
+    ) -> Result<bool> {
         let Self { since, now, bytes } = self;
         packer.seal_large().await?;
         let shared = Rc::new((naming, packer.lease.grants.clone()));
@@ -35,7 +45,7 @@ impl Attempt {
                     return Ok(false);
                 }
                 naming(transaction).await?;
-                transaction.release(grants);
+                transaction.release(if is_last { grants } else { &[] });
                 Ok(true)
             };
             let mut request = Request::default();

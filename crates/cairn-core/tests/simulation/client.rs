@@ -55,7 +55,8 @@ impl Scene {
         let result = match rng.u8(..112) {
             _ if rng.f64() < self.collecting => self.collect(store, rng).await,
             0..8 => self.derive(store, name, rng).await,
-            8..50 => self.put(store, name, self.content(rng), rng).await,
+            8..42 => self.put(store, name, self.content(rng), rng).await,
+            42..50 => self.receive(store, name, self.content(rng), rng).await,
             50..60 => self.delete(store, name).await,
             60..90 => self.get(store, name).await,
             90..94 => self.list(store).await,

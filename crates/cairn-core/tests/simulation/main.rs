@@ -9,6 +9,7 @@ mod disk;
 mod ending;
 mod model;
 mod snapshots;
+mod transfers;
 mod world;
 
 use disk::Sabotage;

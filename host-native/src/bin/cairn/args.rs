@@ -22,7 +22,7 @@ Examples:
 
 Exit codes: 0 done, 1 failed, 2 wrong usage or invalid input, 3 not found, 4 damaged")]
 pub struct Args {
-    /// A directory, zfs:POOL/DATASET or s3://BUCKET/PREFIX [default: $CAIRN_STORE, or ./.cairn]
+    /// A directory, zfs:POOL/DATASET, s3://BUCKET/PREFIX or a bundle [default: $CAIRN_STORE, or ./.cairn]
     #[arg(long, global = true, value_name = "LOCATION", display_order = 100)]
     store: Option<PathBuf>,
 
@@ -154,8 +154,23 @@ Examples:
     /// Rebuild what a damaged store can rebuild, and list what is lost
     #[command(after_help = "\
 Examples:
-  cairn verify || cairn repair")]
-    Repair,
+  cairn verify || cairn repair
+  cairn repair --from https://example.org/models.rvf")]
+    Repair {
+        /// Take what is damaged from this store, bundle or server
+        #[arg(long, value_name = "LOCATION")]
+        from: Option<PathBuf>,
+
+        #[command(flatten)]
+        remote: crate::sync::RemoteArgs,
+    },
+
+    #[command(flatten)]
+    Sync(crate::sync::Command),
+
+    /// Publish artifacts as one file, look into such a file, or run it
+    #[command(subcommand)]
+    Bundle(crate::bundle::Command),
 
     /// Check that the location can hold a store, and say what to change
     #[command(after_help = "\

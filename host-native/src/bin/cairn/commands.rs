@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use cairn::envelope::Key;
-use cairn::{Access, Damage, Error, ErrorKind, Overwrite, Result, Source, Store};
+use cairn::{Access, Damage, Error, ErrorKind, Overwrite, Remote, Result, Source, Store};
 use serde_json::json;
 
 use crate::args::{Args, Command, GetArgs, LsArgs, PutArgs};
@@ -28,7 +28,12 @@ pub fn run(args: Args, console: &mut Console, signals: &Signals) -> Result<()> {
         Command::Shell { statement } => crate::shell::run(statement.as_deref(), run),
         Command::Verify { id } => run.verify(id.as_deref()),
         Command::Stats => run.stats(),
-        Command::Repair => run.repair(),
+        Command::Repair { from, remote } => {
+            let from = from.map(|it| remote.open(&run, &it, Access::Read, None)).transpose()?;
+            run.repair(from)
+        }
+        Command::Sync(command) => command.run(&mut run),
+        Command::Bundle(command) => command.run(&mut run),
         Command::Doctor => crate::doctor::run(&run.location, run.key, run.console),
         Command::Tensor(command) => command.run(run),
         Command::Artifact(args) => args.run(run),
@@ -106,8 +111,11 @@ impl Run<'_> {
         check_undamaged(&found.damaged, "`cairn repair` rebuilds what it can").and(printed)
     }
 
-    fn repair(&mut self) -> Result<()> {
-        let repair = self.at_length("Repairing", Access::Write, Store::repair)?;
+    fn repair(&mut self, from: Option<Remote>) -> Result<()> {
+        let repair = self.at_length("Repairing", Access::Write, |store| match from {
+            Some(mut from) => store.repair_from(&mut from),
+            None => store.repair(),
+        })?;
         let printed = self.console.result(&repair, || text::repair(&repair));
         check_undamaged(&repair.damaged, "put what is listed again, or remove it").and(printed)
     }

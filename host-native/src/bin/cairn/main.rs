@@ -2,6 +2,7 @@
 
 mod args;
 mod artifact;
+mod bundle;
 mod catalog;
 mod commands;
 mod console;
@@ -14,6 +15,7 @@ mod signals;
 mod signing;
 mod sink;
 mod snapshot;
+mod sync;
 mod table;
 mod tensor;
 mod text;

@@ -34,11 +34,22 @@ impl Signals {
         flag::register(SIGXFSZ, Arc::default()).map(drop)
     }
 
+    /// What a signal raises while it is deferred.
+    pub fn interrupt(&self) -> Interrupt {
+        Arc::clone(&self.interrupt).into()
+    }
+
+    /// From now on a signal only raises this. For a server, that is the usual way to end.
+    pub fn only_interrupt(&self) -> Interrupt {
+        self.are_fatal.store(false, SeqCst);
+        self.interrupt()
+    }
+
     /// During `work`, a signal only raises its interrupt. The process then dies of that signal,
     /// which is how a shell knows to stop the script around it.
     pub fn deferred<T>(&self, work: impl FnOnce(Interrupt) -> T) -> T {
         self.are_fatal.store(false, SeqCst);
-        let result = work(Arc::clone(&self.interrupt).into());
+        let result = work(self.interrupt());
         self.are_fatal.store(true, SeqCst);
         if let signal @ 1.. = self.received.load(SeqCst) {
             let _ = low_level::emulate_default_handler(signal as i32);

@@ -1,16 +1,16 @@
 //! Blocking requests for the objects under one prefix, tried again with back-off.
 
 use std::ops::Range;
-use std::sync::{LazyLock, mpsc};
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
-use std::{fmt, io, thread};
+use std::{fmt, thread};
 
 use bytes::Bytes;
 use object_store::aws::AmazonS3;
 use object_store::list::{PaginatedListOptions, PaginatedListStore};
 use object_store::path::Path;
 use object_store::{GetOptions, ObjectStore, ObjectStoreExt, PutMode};
-use tokio::runtime::{Builder, Runtime};
+use tokio::runtime::Runtime;
 
 use super::failure::Failure;
 use super::settings::{self, Settings};
@@ -26,11 +26,6 @@ const TRIES_TO_CONNECT: u32 = 4;
 /// Bounds the tries of a request that times out.
 const GIVE_UP_AFTER: Duration = Duration::from_secs(300);
 const NAMES_LISTED: usize = 64;
-
-/// Shared and never dropped, so that a store can be used from within another runtime.
-static RUNTIME: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
-    Builder::new_multi_thread().worker_threads(2).thread_name("cairn-s3").enable_all().build()
-});
 
 pub struct Bucket {
     runtime: &'static Runtime,
@@ -53,9 +48,7 @@ impl Bucket {
     pub fn new(place: &str) -> Result<Self> {
         let (name, prefix) = settings::parse_place(place)?;
         let settings = Settings::from_environment()?;
-        let runtime = RUNTIME.as_ref().map_err(|cause| {
-            Error::new(ErrorKind::Io, format!("cannot start the network's threads: {cause}"))
-        })?;
+        let runtime = crate::net::runtime()?;
         let (client, server) = (settings.client(name)?, settings.server());
         Ok(Self { runtime, client, server, name: name.to_owned(), prefix })
     }

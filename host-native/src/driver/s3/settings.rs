@@ -83,9 +83,7 @@ impl Settings {
 
     /// The client does not retry, because the driver must know when a put was sent twice.
     pub fn client(&self, bucket: &str) -> Result<AmazonS3> {
-        // This fails only if the program has chosen a provider already.
-        #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds quickly")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
+        crate::net::choose_tls_provider();
         let mut builder = AmazonS3Builder::new().with_client_options(self.client_options()?);
         for (name, value) in &self.0 {
             if let Ok(key) = name.to_ascii_lowercase().parse() {

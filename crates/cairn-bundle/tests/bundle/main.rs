@@ -1,0 +1,4 @@
+mod bundles;
+mod container;
+mod support;
+mod transfers;

@@ -1,0 +1,145 @@
+//! The sender's side of a transfer, and a store that stands for a bundle.
+
+use super::{Access, Store};
+use crate::asl::ObjectKey;
+use crate::cache::HashSet;
+use crate::catalog::{self, Effect, Offer};
+use crate::error::error;
+use crate::log::{Ledger, Request, Transaction};
+use crate::sync::{self, Packed, Step, Tour};
+use crate::table::TableView;
+use crate::{BlockIo, Config, Entry, Query, Ref, Result, Role, yield_now};
+use alloc::collections::BTreeMap;
+use alloc::rc::Rc;
+use alloc::string::String;
+use alloc::vec::Vec;
+
+const OFFERS_PER_TURN: usize = 256;
+
+/// Gives each object of some artifacts once, in the order in which a receiver wants them.
+pub struct Export<'a> {
+    ledger: &'a Ledger,
+    tour: Tour<'a>,
+    given: HashSet<ObjectKey>,
+}
+
+pub struct Exported {
+    pub key: ObjectKey,
+    pub packed: Packed,
+    /// A head or a node. Receivers read these ahead of the chunks.
+    pub is_manifest: bool,
+}
+
+impl Store {
+    /// The entries that `ids` mean, with the published receipts of the runs that led to them.
+    /// Without ids, every entry but the internal receipts.
+    pub async fn offers(&self, ids: &[String]) -> Result<Vec<Offer>> {
+        let read =
+            async |table: TableView| {
+                let mut entries =
+                    if ids.is_empty() { exportable(table, None).await? } else { Vec::new() };
+                for id in ids {
+                    let entry = catalog::resolve_entry(table, id).await?;
+                    if !entry.is_exportable() {
+                        return Err(error!(
+                            InvalidInput,
+                            "the receipt {id} is internal: publish it first"
+                        ));
+                    }
+                    entries.push(entry);
+                }
+                let mut offers = BTreeMap::new();
+                while let Some(entry) = entries.pop() {
+                    let made: Vec<_> = entry.pinned(Role::Input).chain([entry.artifact]).collect();
+                    let (key, offer) = Offer::of(table, entry).await?;
+                    if offers.insert(key, offer).is_none() && !ids.is_empty() {
+                        for artifact in made {
+                            let receipts =
+                                exportable(table, Some(artifact.reference)).await?.into_iter();
+                            entries.extend(receipts.filter(|it| {
+                                it.pinned(Role::Output).any(|output| output == artifact)
+                            }));
+                        }
+                    }
+                }
+                Ok(offers.into_values().collect())
+            };
+        self.look(read).await
+    }
+
+    /// Answers a message from a receiver's [`Peer`](crate::Peer).
+    pub async fn supply(&self, wants: &[u8]) -> Result<Vec<u8>> {
+        self.ledger.refresh().await?;
+        sync::answer(&self.ledger, wants).await
+    }
+
+    /// The objects of offers that this handle has made.
+    pub fn export(&self, offers: &[Offer]) -> Export<'_> {
+        let artifacts: Vec<_> = offers.iter().flat_map(|offer| offer.entry.artifacts()).collect();
+        let tour = Tour::new(&self.ledger, None, &artifacts);
+        Export { ledger: &self.ledger, tour, given: HashSet::default() }
+    }
+
+    /// A read-only store of these entries, over empty storage that [locates](BlockIo::locate) their
+    /// objects itself.
+    pub async fn of_offers(io: Rc<dyn BlockIo>, config: Config, offers: &[Offer]) -> Result<Self> {
+        let store = Self::open(io, config, Access::Create, [0; 24]).await?;
+        for group in offers.chunks(OFFERS_PER_TURN).map(<[Offer]>::to_vec) {
+            let name = async move |transaction: &mut Transaction| {
+                for offer in &group {
+                    if let Effect::Add(put) = offer.effect(transaction.table(), true, 0).await? {
+                        put.apply(transaction).await?;
+                    }
+                }
+                Ok(())
+            };
+            store.transact(Request::default(), name).await?;
+        }
+        Ok(Self { access: Access::Read, ..store })
+    }
+}
+
+/// The entries that may leave the store, or those of them that pin an artifact.
+async fn exportable(table: TableView<'_>, pin: Option<Ref>) -> Result<Vec<Entry>> {
+    let (mut entries, mut query) = (Vec::new(), Query { pin, ..Query::default() });
+    loop {
+        let page = catalog::list(table, &query).await?;
+        entries.extend(page.entries.into_iter().filter(Entry::is_exportable));
+        query.after = page.next;
+        if query.after.is_none() {
+            return Ok(entries);
+        }
+        yield_now().await;
+    }
+}
+
+impl Export<'_> {
+    /// The next few megabytes of objects.
+    pub async fn next(&mut self) -> Result<Option<Vec<Exported>>> {
+        self.tour.look_ahead().await?;
+        let Some(batch) = self.tour.next().await? else { return Ok(None) };
+        let mut objects: Vec<_> =
+            batch.manifests.iter().map(|(key, plain)| (*key, &plain[..], true)).collect();
+        for step in &batch.steps {
+            if let Step::Chunk(link) = step {
+                objects.push((ObjectKey::chunk(link.digest), batch.chunk(link)?, false));
+            }
+        }
+        let mut exported = Vec::new();
+        for (key, plain, is_manifest) in objects {
+            if self.given.insert(key) {
+                let packed = Packed::new(plain, &mut self.ledger.codec.borrow_mut());
+                exported.push(Exported { key, packed, is_manifest });
+            }
+            if exported.len() % 16 == 15 {
+                yield_now().await;
+            }
+        }
+        Ok(Some(exported))
+    }
+
+    /// The bytes of files done, and in all.
+    pub fn progress(&self) -> (u64, u64) {
+        (self.tour.done, self.tour.total)
+    }
+}

@@ -1,0 +1,63 @@
+//! The client of `cairn serve`.
+
+use bytes::Bytes;
+use serde::Deserialize;
+
+use super::http::{self, Failure, Http};
+use crate::{Error, ErrorKind, Reason, Result};
+
+/// The header by which a server's front page says that it can sync.
+pub const SYNC_HEADER: &str = "cairn-sync";
+/// No message is longer than a list of entries may be.
+pub const MAX_MESSAGE: usize = 64 << 20;
+
+pub struct Client {
+    pub http: Http,
+    pub token: Option<String>,
+}
+
+impl Client {
+    pub fn read(&self, operation: &str, body: Vec<u8>) -> Result<Vec<u8>> {
+        self.post(operation, "", body, false)
+    }
+
+    /// Each write moves a transfer on, so none is sent twice.
+    pub fn write(&self, operation: &str, query: &str, body: Vec<u8>) -> Result<Vec<u8>> {
+        self.post(operation, query, body, true)
+    }
+
+    fn post(&self, operation: &str, query: &str, body: Vec<u8>, writes: bool) -> Result<Vec<u8>> {
+        let (mut url, body) = (self.http.url.clone(), Bytes::from(body));
+        url.set_path(&format!("{}/sync/{operation}", url.path().trim_end_matches('/')));
+        url.set_query(Some(query).filter(|query| !query.is_empty()));
+        self.http.run(!writes, || {
+            let mut request = self.http.client.post(url.clone()).body(body.clone());
+            if let Some(token) = self.token.as_ref().filter(|_| writes) {
+                request = request.bearer_auth(token);
+            }
+            async {
+                let response = request.send().await?;
+                let status = response.status();
+                let body = http::body(response, MAX_MESSAGE).await?;
+                if status.is_success() {
+                    return Ok(body);
+                }
+                Err(stated_error(&body).map_or(status.into(), Failure::Lasting))
+            }
+        })
+    }
+}
+
+fn stated_error(body: &[u8]) -> Option<Error> {
+    #[derive(Deserialize)]
+    struct Stated {
+        code: String,
+        message: String,
+        reason: Option<Reason>,
+    }
+    use ErrorKind::*;
+    let Stated { code, message, reason } = serde_json::from_slice(body).ok()?;
+    let kinds = [NotFound, Corrupt, NoSpace, InvalidInput, ReadOnly, UnsupportedFormat];
+    let kind = kinds.into_iter().find(|kind| kind.code() == code).unwrap_or(Io);
+    Some(Error::new(kind, message).because(reason))
+}

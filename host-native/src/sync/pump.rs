@@ -1,0 +1,112 @@
+//! Keeps a transfer going: fetches what it asks for, several at once, and hands it the answers.
+
+use std::collections::VecDeque;
+use std::{panic, thread};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::engine::{Engine, engine_failed};
+use crate::{Error, Progress, Result};
+
+const IN_FLIGHT: usize = 6;
+
+/// The operations of `docs/abi.md` that belong to transfers.
+#[derive(Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Request<'a> {
+    Offer { ids: &'a [String] },
+    Supply { wants: &'a str },
+    Receive(Receive<'a>),
+    Resume { transfer: u32, stop: bool },
+    BundleCreate { ids: &'a [String], boot: &'a str, sizes: Vec<usize>, compress: bool },
+    BundleInspect { bundle: u64 },
+    BundleBoot { bundle: u64, pins: &'a [String] },
+}
+
+#[derive(Default, Serialize)]
+pub struct Receive<'a> {
+    pub now: u64,
+    pub bundle: Option<u64>,
+    pub ids: &'a [String],
+    pub heal: bool,
+    pub force: bool,
+    pub max_size: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+pub enum Ask {
+    Range { offset: u64, length: usize },
+    Wants { wants: String },
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+pub enum Turn<T> {
+    Halted { transfer: u32, asks: Vec<Ask>, waits: bool, done: u64, total: u64 },
+    Ended(T),
+}
+
+/// A reply, and its data.
+pub type Step<T> = Result<(Turn<T>, Vec<u8>)>;
+pub type Answer<'a> = &'a (dyn Fn(Ask) -> Result<Vec<u8>> + Sync);
+/// Takes the progress and the output. Its error stops the transfer.
+pub type Watch<'a> = &'a mut dyn FnMut(Progress, &[u8]) -> Result<()>;
+
+/// Runs a transfer in `engine`, and gives its result and last data.
+pub fn run<T: DeserializeOwned>(
+    engine: &mut Engine,
+    request: &Request,
+    data: &[u8],
+    answer: Answer,
+    watch: Watch,
+) -> Result<(T, Vec<u8>)> {
+    let first = engine.exchange(request, data);
+    let resume = |transfer, answer: Option<Vec<u8>>| {
+        let request = Request::Resume { transfer, stop: answer.is_none() };
+        engine.exchange(&request, &answer.unwrap_or_default())
+    };
+    drive(first, resume, answer, watch)
+}
+
+/// `resume` without an answer stops the transfer.
+pub fn drive<T>(
+    mut step: Step<T>,
+    mut resume: impl FnMut(u32, Option<Vec<u8>>) -> Step<T>,
+    answer: Answer,
+    watch: Watch,
+) -> Result<(T, Vec<u8>)> {
+    thread::scope(|scope| {
+        let (mut queued, mut running) = (VecDeque::new(), VecDeque::new());
+        loop {
+            let (turn, output) = step?;
+            let (transfer, asks, waits, done, total) = match turn {
+                Turn::Ended(result) => return Ok((result, output)),
+                Turn::Halted { transfer, asks, waits, done, total } => {
+                    (transfer, asks, waits, done, total)
+                }
+            };
+            queued.extend(asks);
+            let next = watch(Progress { done, total: Some(total) }, &output).and_then(|()| {
+                while running.len() < IN_FLIGHT
+                    && let Some(ask) = queued.pop_front()
+                {
+                    let thread = thread::Builder::new().spawn_scoped(scope, || answer(ask));
+                    running.push_back(thread.map_err(|cause| Error::io("start a thread", cause))?);
+                }
+                if !waits {
+                    return Ok(Vec::new());
+                }
+                let oldest =
+                    running.pop_front().ok_or_else(|| engine_failed("it waits for nothing"))?;
+                oldest.join().unwrap_or_else(|panic| panic::resume_unwind(panic))
+            });
+            step = match next {
+                Ok(bytes) => resume(transfer, Some(bytes)),
+                // Stopping lets the receiver keep what has come.
+                Err(error) => return Err(error).inspect_err(|_| drop(resume(transfer, None))),
+            };
+        }
+    })
+}

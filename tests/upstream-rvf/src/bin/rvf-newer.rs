@@ -1,0 +1,8 @@
+use newer as runtime;
+
+#[path = "../command.rs"]
+mod command;
+
+fn main() {
+    command::main();
+}
