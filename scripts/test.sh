@@ -13,7 +13,8 @@ test_lint() {
   cargo fmt --check --manifest-path benches/blob/Cargo.toml
   wasm_cargo clippy -p cairn-wasm -p cairn-tensor-wasm -p cairn-annex-wasm -- -D warnings
   # This target has no `std`, so a dependency that wants it cannot slip in.
-  cross_cargo thumbv7em-none-eabi core,alloc check -p cairn-core -p cairn-pel -p cairn-tensor
+  cross_cargo thumbv7em-none-eabi core,alloc check -p cairn-core -p cairn-pel -p cairn-tensor \
+    -p cairn-bundle
   cargo fmt --check --manifest-path boot/Cargo.toml
   boot_cargo clippy -- -D warnings
   npm run --silent lint

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { createWriteStream } from "node:fs";
-import { readFile, readdir, writeFile } from "node:fs/promises";
+import { readFile, readdir, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { describe, test } from "node:test";
@@ -48,8 +48,7 @@ async function publish(t, spoil = () => ({})) {
 const isData = (first, last) => last - first > MIB;
 const swapped = (file) => (first, last) => (isData(first, last) ? { file } : {});
 
-// `./x bench sync` holds the same update against its target.
-test("the command and a browser update from nginx for a fraction of a first pull", async (t) => {
+test("the command and a browser update from nginx for under 12% of the tarball", async (t) => {
   const root = await scratch();
   const publisher = new CommandStore(await scratch());
   const releases = [await typescriptRelease("5.7.2"), await typescriptRelease("5.7.3")];
@@ -83,7 +82,8 @@ test("the command and a browser update from nginx for a fraction of a first pull
     await pull(`${nginx.url}1.rvf`);
     const again = await nginx.traffic();
     t.diagnostic(`${name}: ${JSON.stringify({ first, update, again })}`);
-    assert.ok(update.bytes < first.bytes / 5 && again.bytes < 64 << 10 && again.requests > 0);
+    assert.ok(update.bytes < 0.12 * (await stat(releases[1].tarball)).size, `${update.bytes}`);
+    assert.ok(again.bytes < 64 << 10 && again.requests > 0);
   }
 });
 

@@ -26,6 +26,13 @@ impl Encoding {
     }
 }
 
+#[derive(Clone, Copy)]
+pub enum Effort {
+    Quick,
+    /// For bytes that will cross a network.
+    Thorough,
+}
+
 /// Below this, a zstd frame's own bytes eat the gain.
 const SMALLEST_COMPRESSED: usize = 64;
 
@@ -44,7 +51,8 @@ pub struct Base {
 /// Holds zstd's contexts and scratch space, which are too dear to make for each object.
 #[derive(Default)]
 pub struct Codec {
-    general: Option<CCtx<'static>>,
+    /// One for each effort.
+    general: [Option<CCtx<'static>>; 2],
     for_planes: Option<CCtx<'static>>,
     for_deltas: Option<CCtx<'static>>,
     decoder: Option<DCtx<'static>>,
@@ -61,6 +69,10 @@ impl Codec {
 
     /// Appends the stored form of `plain` to `out`. It is never longer than `plain`.
     pub fn encode(&mut self, plain: &[u8], out: &mut Vec<u8>) -> Encoding {
+        self.encode_at(Effort::Quick, plain, out)
+    }
+
+    pub fn encode_at(&mut self, effort: Effort, plain: &[u8], out: &mut Vec<u8>) -> Encoding {
         if is_short_noise(plain) {
             out.put(plain);
             return Encoding::Raw;
@@ -81,7 +93,8 @@ impl Codec {
             }
         }
         let to_beat = if best.is_some() { out.len() - start } else { plain.len() };
-        let context = self.general.get_or_insert_with(|| context(&GENERAL));
+        let context =
+            self.general[effort as usize].get_or_insert_with(|| context(GENERAL[effort as usize]));
         if compress(context, plain, &mut self.frame) && self.frame.len() < to_beat {
             out.truncate(start);
             out.put(&self.frame);
@@ -201,7 +214,10 @@ impl Codec {
     }
 }
 
-const GENERAL: [CParameter; 1] = [CParameter::CompressionLevel(3)];
+const GENERAL: [&[CParameter]; 2] = [
+    &[CParameter::CompressionLevel(3)],
+    &[CParameter::CompressionLevel(5), CParameter::SearchLog(5)],
+];
 
 /// Short matches among exponents are chance, and cost more than entropy coding alone.
 const FOR_PLANES: [CParameter; 3] =

@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::asl::ObjectKey;
 use crate::asl::chunker::MAX_CHUNK;
-use crate::asl::encoding::{Codec, Encoding};
+use crate::asl::encoding::{Codec, Effort, Encoding};
 use crate::error::error;
 use alloc::vec::Vec;
 
@@ -17,7 +17,11 @@ pub struct Packed {
 impl Packed {
     pub(crate) fn new(plain: &[u8], codec: &mut Codec) -> Self {
         let mut bytes = Vec::new();
-        Self { encoding: codec.encode(plain, &mut bytes), plain_len: plain.len() as u32, bytes }
+        Self {
+            encoding: codec.encode_at(Effort::Thorough, plain, &mut bytes),
+            plain_len: plain.len() as u32,
+            bytes,
+        }
     }
 
     /// The plain bytes, if they are those of `key`.
