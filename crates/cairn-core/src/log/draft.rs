@@ -137,6 +137,7 @@ impl Draft {
         draft.commit.rows = staged.into_iter().map(|(key, version)| (key, version.value)).collect();
         (draft.commit.releases, draft.commit.freezes) = (releases, freezes);
         draft.commit.payload_len = draft.payload.len() as u32;
+        draft.release_leftovers(ledger, state);
         draft.claim_checkpoint(ledger, state, requests);
         if !draft.commit.grants.is_empty() {
             draft.commit.owner.clone_from(&ledger.config.owner);
@@ -163,6 +164,16 @@ impl Draft {
         });
         self.commit.grants.extend(grant);
         Receipt { grant, claim: None }
+    }
+
+    fn release_leftovers(&mut self, ledger: &Ledger, state: &State) {
+        let mut unreleased = ledger.unreleased.borrow_mut();
+        unreleased.retain(|first| state.summary.grants.contains_key(first));
+        for first in unreleased.iter() {
+            if !self.commit.is_empty() && !self.commit.releases.contains(first) {
+                self.commit.releases.push(*first);
+            }
+        }
     }
 
     /// The claim rides on the commit that makes a checkpoint due, so only one writer gets it.

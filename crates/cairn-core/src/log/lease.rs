@@ -65,11 +65,12 @@ impl<L: Deref<Target = Ledger>> Lease<L> {
         Ok(())
     }
 
-    /// Ends the lease. A failure leaves it open, for a collector to end.
+    /// Ends the lease, now or with this handle's next commit.
     pub async fn release(&mut self) {
         self.unused = 0..0;
         if !self.grants.is_empty() {
             let releases = core::mem::take(&mut self.grants);
+            self.ledger.unreleased.borrow_mut().extend(&releases);
             _ = self.ledger.append(Request { releases, ..Request::default() }).await;
         }
     }

@@ -40,6 +40,8 @@ pub struct Ledger {
     pub(super) writer: u64,
     pub(super) sequence: Cell<u64>,
     pub(super) queue: RefCell<VecDeque<Waiting>>,
+    /// Grants that are done with. If their release fails, as on a full disk, a later commit ends them.
+    pub(super) unreleased: RefCell<Vec<u64>>,
 }
 
 impl Ledger {
@@ -62,6 +64,7 @@ impl Ledger {
             writer,
             sequence: Cell::default(),
             queue: RefCell::default(),
+            unreleased: RefCell::default(),
         }
     }
 

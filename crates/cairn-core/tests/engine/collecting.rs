@@ -208,3 +208,16 @@ fn garbage_in_the_log_goes_without_being_copied() {
     assert_eq!(collect_all(&store).removed, 19);
     assert!(disk.bytes_written.get() < 150 * KIB && total(&disk) < 150 * KIB);
 }
+
+#[test]
+fn an_upload_that_a_full_disk_ended_holds_nothing_back() {
+    let disk = Disk::new();
+    let store = disk.open(&cramped());
+    put(&store, "old", &noise(&mut Rng::with_seed(11), MIB));
+    let upload = start(&store, b"too much");
+    disk.is_full.set(true);
+    assert_eq!(block_on(upload.commit(&[], 1)).unwrap_err().kind(), ErrorKind::NoSpace);
+    disk.is_full.set(false);
+    delete(&store, "old");
+    assert_eq!((collect_all(&store).waiting, disk.bytes(Folder::Data)), (0, 0));
+}

@@ -47,6 +47,7 @@ pub struct Disk {
     pub bytes_read: Cell<usize>,
     pub writes: Cell<u64>,
     pub bytes_written: Cell<usize>,
+    pub is_full: Cell<bool>,
     handles: Cell<u8>,
 }
 
@@ -64,6 +65,11 @@ impl BlockIo for Disk {
     }
 
     fn write(&self, key: Key, bytes: Vec<u8>) -> IoFuture<Written> {
+        if self.is_full.get() {
+            return Box::pin(async {
+                Err(cairn_core::Error::new(cairn_core::ErrorKind::NoSpace, "full"))
+            });
+        }
         self.writes.set(self.writes.get() + 1);
         self.bytes_written.set(self.bytes_written.get() + bytes.len());
         self.memory.write(key, bytes)
