@@ -1,5 +1,5 @@
 import { createWriteStream, existsSync } from "node:fs";
-import { mkdir, rename, rm } from "node:fs/promises";
+import { mkdir, rename } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { CACHE, run } from "./measure.mjs";
@@ -46,23 +46,4 @@ export async function treePath() {
   const path = join(stdout.trim(), "share/doc/rust/html/core");
   if (!existsSync(path)) throw new Error(`${path} is missing. Run: rustup component add rust-docs`);
   return path;
-}
-
-const TYPESCRIPT = ["5.5.2", "5.5.3", "5.5.4", "5.6.2", "5.6.3", "5.7.2", "5.7.3", "5.8.2"];
-
-/** Each release of TypeScript and where it lies unpacked: 179 MB in all. */
-export async function versionPaths() {
-  const paths = new Map();
-  for (const version of TYPESCRIPT) {
-    const path = join(CACHE, "workloads", `typescript-${version}`);
-    paths.set(version, path);
-    if (existsSync(path)) continue;
-    const cwd = `${path}.part`;
-    await mkdir(cwd, { recursive: true });
-    const { stdout } = await run("npm", ["pack", "--silent", `typescript@${version}`], { cwd });
-    await run("tar", ["-xzf", stdout.trim()], { cwd });
-    await rename(join(cwd, "package"), path);
-    await rm(cwd, { recursive: true });
-  }
-  return paths;
 }
