@@ -8,10 +8,10 @@ import { type Presence, announce, findGone } from "./presence.js";
 
 const CACHE_BYTES = 32 << 20;
 const OPEN_PATIENCE_MILLISECONDS = 20_000;
-/** Browsers take seconds to give the room of a deleted Blob back to the quota. */
-const RELEASE_MILLISECONDS = 30_000;
+/** Browsers take up to half a minute to give the room of a deleted Blob back to the quota. */
+const RELEASE_MILLISECONDS = 60_000;
 /** Firefox lets go of Blobs only once a worker has been idle for five seconds. */
-const PAUSES_MILLISECONDS = [3000, 8000, 8000, 8000];
+const PAUSES_MILLISECONDS = [3000, ...Array.from({ length: 7 }, () => 8000)];
 
 let instantiated: Promise<unknown> | undefined;
 
@@ -20,8 +20,8 @@ export class IndexedDBDriver extends PageCachingDriver {
   readonly owner: string | undefined;
   readonly #database: Database;
   readonly #presence: Presence | undefined;
-  /** What a failed put deletes is not worth waiting for, so a failure clears this. */
-  #isCollecting = false;
+  /** What a failed put deletes is not worth waiting for; what these delete is. */
+  #collections = 0;
   #roomExpectedUntil = 0;
 
   private constructor(database: Database, presence: Presence | undefined) {
@@ -47,7 +47,11 @@ export class IndexedDBDriver extends PageCachingDriver {
   }
 
   tidy(): void {
-    this.#isCollecting = true;
+    this.#collections++;
+  }
+
+  collected(): void {
+    this.#collections = Math.max(0, this.#collections - 1);
   }
 
   async withReserve<T>(work: () => Promise<T>): Promise<T> {
@@ -81,7 +85,6 @@ export class IndexedDBDriver extends PageCachingDriver {
       } catch (error) {
         const pause = PAUSES_MILLISECONDS[attempt];
         if (!pause || !hasCode(error, "NO_SPACE") || performance.now() > this.#roomExpectedUntil) {
-          this.#isCollecting = false;
           throw error;
         }
         await sleep(pause);
@@ -91,7 +94,7 @@ export class IndexedDBDriver extends PageCachingDriver {
 
   protected async remove(tier: Tier, key: string): Promise<void> {
     await this.#database.delete(tier, key).catch(rethrow);
-    if (this.#isCollecting && tier === 2)
+    if (this.#collections > 0 && tier === 2)
       this.#roomExpectedUntil = performance.now() + RELEASE_MILLISECONDS;
   }
 }

@@ -59,6 +59,8 @@ export interface Driver {
 
   /** Deletes what ended processes left outside of blocks. Called before each collection. */
   tidy?(): Answer<void>;
+  /** Called when the collection that `tidy` came before has ended, however it did. */
+  collected?(): void;
 
   /** Called once by each store that closes, when none of its calls is in flight. */
   close?(): Answer<void>;

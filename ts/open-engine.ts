@@ -36,9 +36,10 @@ function namingTheDead(engine: Engine, driver: Driver): Engine {
   return {
     request(operation, fields, extras) {
       if (!COLLECTING.has(operation)) return engine.request(operation, fields, extras);
-      return findDead("dry_run" in fields && fields.dry_run === true).then((dead) =>
-        engine.request(operation, { ...fields, dead }, extras),
-      );
+      const isDryRun = "dry_run" in fields && fields.dry_run === true;
+      return findDead(isDryRun)
+        .then((dead) => engine.request(operation, { ...fields, dead }, extras))
+        .finally(() => isDryRun || driver.collected?.());
     },
     close: () => engine.close(),
   };
