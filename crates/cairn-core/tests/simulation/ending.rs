@@ -110,6 +110,10 @@ async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
         let is_deleted = scene.model.borrow().allowed(name, now).contains(&None);
         if names_are_lost || (deleted_may_be_back && is_deleted) { 0 } else { now }
     };
+    // An earlier round's way of healing, which the model does not follow.
+    if damaged.iter().any(|damage| damage.name.as_deref() == Some("spare")) {
+        store.delete(vec!["spare".into()]).await.unwrap();
+    }
     let mut broken = Vec::new();
     for name in &scene.names {
         let mut own = damaged.iter().filter(|it| it.snapshot.is_none() && !is_to_a_pin(it));
