@@ -7,6 +7,7 @@ CACHE=${CAIRN_BUILD_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/cairn}
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$CACHE/native}
 
 source "$ROOT/scripts/tools.sh"
+source "$ROOT/scripts/kept.sh"
 source "$ROOT/scripts/build.sh"
 source "$ROOT/scripts/browser.sh"
 source "$ROOT/scripts/test.sh"

@@ -1,11 +1,11 @@
 //! Compiles the modules to machine code, so that the library starts them without a compiler.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::path::PathBuf;
-use std::process::ExitCode;
+use std::path::{Path, PathBuf};
+use std::process::{self, Command, ExitCode};
 use std::{env, fs};
 
-use wasmtime::Engine;
+use wasmtime::{Engine, Result, bail, format_err};
 
 #[path = "src/engine/config.rs"]
 mod config;
@@ -21,7 +21,7 @@ const MODULES: [(&str, bool); 5] = [
 
 fn main() -> ExitCode {
     println!("cargo::rerun-if-env-changed=CAIRN_CPU");
-    match MODULES.into_iter().try_for_each(|(name, is_timed)| write_machine_code(name, is_timed)) {
+    match write_modules() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("{error:#}");
@@ -30,31 +30,75 @@ fn main() -> ExitCode {
     }
 }
 
-fn write_machine_code(name: &str, is_timed: bool) -> wasmtime::Result<()> {
-    println!("cargo::rerun-if-changed=../dist/{name}.wasm");
-    let output = PathBuf::from(env::var("OUT_DIR")?).join(format!("{name}.cwasm"));
-    // Clippy runs nothing that it checks, and would wait long for an unoptimised Cranelift.
-    if cfg!(clippy) {
-        return Ok(fs::write(output, [])?);
-    }
-    let wasm = fs::read(format!("../dist/{name}.wasm")).map_err(|error| {
-        wasmtime::format_err!("cannot read dist/{name}.wasm ({error}). Run `./x build wasm` first.")
-    })?;
-    // A change to one module does not compile the others again.
-    let mut hasher = DefaultHasher::new();
-    (&wasm, oldest_cpu(), include_str!("build.rs"), include_str!("src/engine/config.rs"))
-        .hash(&mut hasher);
-    let (stamp, input) = (output.with_extension("input"), hasher.finish().to_le_bytes());
-    if !output.metadata().is_ok_and(|it| it.len() > 0)
-        || fs::read(&stamp).ok() != Some(input.into())
-    {
-        fs::write(output, compiler(is_timed)?.precompile_module(&wasm)?)?;
-        fs::write(stamp, input)?;
+/// Leaves each module in `OUT_DIR`, as `NAME.wasm` and as `NAME.cwasm`.
+fn write_modules() -> Result<()> {
+    let out = PathBuf::from(env::var_os("OUT_DIR").unwrap_or_default());
+    // These run nothing that they read, and would wait long for an unoptimised Cranelift.
+    let is_only_read = cfg!(clippy) || env::var_os("DOCS_RS").is_some();
+    let folder = if is_only_read { None } else { Some(find_or_build_modules(&out)?) };
+    for (name, is_timed) in MODULES {
+        let file = format!("{name}.wasm");
+        let (mut wasm, mut code) = Default::default();
+        if let Some(folder) = &folder {
+            let path = folder.join(&file);
+            wasm = fs::read(&path).map_err(|it| format_err!("cannot read {path:?}: {it}"))?;
+            code = machine_code(&wasm, is_timed, &out)?;
+        }
+        fs::write(out.join(&file), wasm)?;
+        fs::write(out.join(file).with_extension("cwasm"), code)?;
     }
     Ok(())
 }
 
-fn compiler(is_timed: bool) -> wasmtime::Result<Engine> {
+/// A packaged crate has them in `modules`, and a checkout once `./x` has run. What cargo fetches
+/// from git has only their source.
+fn find_or_build_modules(out: &Path) -> Result<PathBuf> {
+    if Path::new("modules/cairn.wasm").exists() {
+        for (name, _) in MODULES {
+            println!("cargo::rerun-if-changed=modules/{name}.wasm");
+        }
+        return Ok("modules".into());
+    }
+    for source in ["../crates", "../boot/src", "../Cargo.lock"] {
+        println!("cargo::rerun-if-changed={source}");
+    }
+    let folder = out.join("modules");
+    let mut build = Command::new("../x");
+    build.args(["build", "wasm"]).env("CAIRN_MODULES", &folder);
+    build.env("CAIRN_BUILD_CACHE", out.join("cache"));
+    // What cargo has told this script is about another target, and perhaps another compiler.
+    let ours = ["CARGO_CFG_", "CARGO_FEATURE_", "CARGO_TARGET_DIR", "RUSTC", "RUSTDOC"];
+    for (name, _) in env::vars_os() {
+        if ours.iter().any(|start| name.to_string_lossy().starts_with(start)) {
+            build.env_remove(name);
+        }
+    }
+    if !build.status().map_err(|it| format_err!("cannot run ../x: {it}"))?.success() {
+        bail!("cannot build the WebAssembly modules; see above for the cause");
+    }
+    Ok(folder)
+}
+
+/// Cranelift is slow, so its results are kept by the hash of all that decides them.
+fn machine_code(wasm: &[u8], is_timed: bool, out: &Path) -> Result<Vec<u8>> {
+    let compiler = compiler(is_timed)?;
+    let mut hasher = DefaultHasher::new();
+    // Even the code of an empty module records the compiler's version and settings.
+    (wasm, compiler.precompile_module(b"\0asm\x01\0\0\0")?).hash(&mut hasher);
+    let folder = env::var_os("CAIRN_MACHINE_CODE").map_or(out.to_owned(), PathBuf::from);
+    let kept = folder.join(format!("{:016x}.cwasm", hasher.finish()));
+    if let Ok(code) = fs::read(&kept) {
+        return Ok(code);
+    }
+    let code = compiler.precompile_module(wasm)?;
+    let partial = kept.with_extension(process::id().to_string());
+    fs::create_dir_all(folder)?;
+    fs::write(&partial, &code)?;
+    fs::rename(partial, kept)?;
+    Ok(code)
+}
+
+fn compiler(is_timed: bool) -> Result<Engine> {
     let mut config = config::shared();
     config.epoch_interruption(is_timed);
     // Naming the target stops Cranelift from using every feature of the build machine.

@@ -13,7 +13,7 @@ export interface GetPathOptions extends GetOptions {
   force?: boolean;
 }
 
-export interface GetPathResult {
+export interface GetResult {
   ref: string;
   kind: "file" | "tree";
   /** The bytes written. */
@@ -27,7 +27,7 @@ export async function getPath(
   path: string,
   storeDirectory: string | undefined,
   options: GetPathOptions,
-): Promise<GetPathResult> {
+): Promise<GetResult> {
   const selection = { ...checkSelection(id, options), trees: true };
   const force = optional(checkFlag, options.force, "force") ?? false;
   const download = await Download.open(engine, selection, options.signal);

@@ -12,9 +12,9 @@ import { NodeStore } from "./node-store.js";
 import { isPath } from "./paths.js";
 
 export * from "../ts/index.js";
-export type { GetPathOptions, GetPathResult } from "./get-path.js";
+export type { GetPathOptions, GetResult } from "./get-path.js";
 export type { PutPathOptions } from "./put-path.js";
-export { DirectoryDriver, NodeStore };
+export { DirectoryDriver, type NodeStore };
 
 /**
  * Opens a directory, `"memory:"` or a driver, and creates the store unless `readOnly` is set.

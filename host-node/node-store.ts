@@ -8,7 +8,7 @@ import type { RemoteOptions } from "../ts/sync/types.js";
 import type { PutResult } from "../ts/types.js";
 import { DiskFile } from "./bundle-file.js";
 import { DirectoryDriver } from "./directory-driver.js";
-import { type GetPathOptions, type GetPathResult, getPath } from "./get-path.js";
+import { type GetPathOptions, type GetResult, getPath } from "./get-path.js";
 import { Limiter } from "./limiter.js";
 import { loadModule, readPackaged } from "./module.js";
 import { absolutePath, isPath } from "./paths.js";
@@ -22,7 +22,7 @@ export class NodeStore extends Store {
   readonly #directory: string | undefined;
   readonly #transfers = new Limiter(MAX_PATH_TRANSFERS);
 
-  /** `directory` is where the store lies, if on this filesystem. */
+  /** `directory` is where the store lies, if on this filesystem. @internal */
   constructor(engine: Engine, directory: string | undefined) {
     super(engine, () => loadModule("cairn-annex.wasm"));
     this.#directory = directory;
@@ -38,7 +38,7 @@ export class NodeStore extends Store {
   }
 
   /** Writes a file or a tree to `target`, where it appears whole or not at all. */
-  getPath(id: string, target: string | URL, options?: GetPathOptions): Promise<GetPathResult> {
+  getPath(id: string, target: string | URL, options?: GetPathOptions): Promise<GetResult> {
     return this.call((engine) => {
       const path = absolutePath(target, "target");
       const checked = { ...checkOptions(options) };
@@ -46,7 +46,7 @@ export class NodeStore extends Store {
     });
   }
 
-  /** A path is a bundle or a directory. */
+  /** A path is a bundle or a directory. @internal */
   protected override async reach(
     place: unknown,
     readOnly: boolean,
@@ -59,6 +59,7 @@ export class NodeStore extends Store {
     return new Store(await openEngine(await loadModule(), driver, { readOnly }));
   }
 
+  /** @internal */
   protected override bootModule(name: string): Promise<Uint8Array> {
     return readPackaged(`cairn-${name}.wasm`);
   }

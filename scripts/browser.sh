@@ -1,7 +1,5 @@
 # Builds and tests what runs in browsers and other JavaScript runtimes.
 
-# These take minutes to make and depend on no checkout, so every build cache shares them.
-WEB_TOOLS=${XDG_CACHE_HOME:-$HOME/.cache}/cairn/tools
 WASM_PACK_VERSION=0.15.1
 
 # The command must be of exactly the library's version.
@@ -12,29 +10,29 @@ wasm_bindgen_version() {
 # need_cargo_tool COMMAND CRATE VERSION [FLAG]
 need_cargo_tool() {
   need_rust
-  [[ $PATH == "$WEB_TOOLS/bin:"* ]] || PATH=$WEB_TOOLS/bin:$PATH
+  [[ $PATH == "$SHARED/bin:"* ]] || PATH=$SHARED/bin:$PATH
   [ "$("$1" --version 2>/dev/null)" != "$1 $3" ] || return 0
   say "installing $2"
-  CARGO_TARGET_DIR=$WEB_TOOLS/build CARGO_PROFILE_DEV_DEBUG=false \
-    cargo install --debug --force --root "$WEB_TOOLS" "$2" --version "$3" "${@:4}"
+  CARGO_TARGET_DIR=$SHARED/build CARGO_PROFILE_DEV_DEBUG=false \
+    cargo install --debug --force --root "$SHARED" "$2" --version "$3" "${@:4}"
 }
 
 need_wasm_bindgen() { need_cargo_tool wasm-bindgen wasm-bindgen-cli "$(wasm_bindgen_version)"; }
 
-# wasm-pack does all its work again at each run, so its output is kept by the sum of its input.
+indexeddb_input() { wasm_bindgen_version && cat host-browser/indexeddb/{Cargo.toml,src/*.rs}; }
+
+make_indexeddb() {
+  need_wasm_bindgen
+  need_cargo_tool wasm-pack wasm-pack $WASM_PACK_VERSION --locked
+  cross wasm32-unknown-unknown std,panic_abort wasm-pack --log-level warn build host-browser/indexeddb \
+    --mode force --profile wasm --target web --no-pack --no-typescript --out-dir "$1"
+}
+
 build_indexeddb_driver() {
-  local crate=host-browser/indexeddb sum file
-  sum=$({ wasm_bindgen_version && cat $crate/Cargo.toml $crate/src/*.rs; } | cksum)
-  local built=$WEB_TOOLS/indexeddb-${sum// /-}
-  if [ ! -d "$built" ]; then
-    need_wasm_bindgen
-    need_cargo_tool wasm-pack wasm-pack $WASM_PACK_VERSION --locked
-    cross wasm32-unknown-unknown std,panic_abort wasm-pack --log-level warn build $crate \
-      --mode force --profile wasm --target web --no-pack --no-typescript --out-dir "$built.$$"
-    mv "$built.$$" "$built"
-  fi
+  local file
+  keep indexeddb
   for file in cairn_indexeddb.js cairn_indexeddb_bg.wasm; do
-    publish "$built/$file" "dist/host-browser/generated/$file"
+    publish "$KEPT/$file" "dist/host-browser/generated/$file"
   done
 }
 

@@ -1,6 +1,8 @@
 # Builds the module, the command and the npm package.
 
 WASM_OUTPUT=$CACHE/wasm/wasm32-unknown-unknown/wasm
+# host-native/build.rs has the modules put elsewhere, since it may not write to its source.
+MODULES=${CAIRN_MODULES:-dist}
 
 # Checkouts share one cache, and cargo judges freshness by time alone. So when another checkout
 # used the cache last, its builds of our own crates are forgotten; dependencies stay.
@@ -19,12 +21,25 @@ publish() {
   mv -f "$2.$$" "$2"
 }
 
-build_wasm() {
+modules_input() {
+  env | grep '^CARGO_PROFILE_' || true
+  cat Cargo.toml Cargo.lock .cargo/config.toml scripts/{build.sh,wasm-ld} crates/*/Cargo.toml
+  find crates/*/src -type f | LC_ALL=C sort | xargs tail -n +1
+}
+
+make_modules() {
   wasm_cargo build --profile wasm -p cairn-wasm -p cairn-tensor-wasm -p cairn-annex-wasm
-  publish "$WASM_OUTPUT/cairn_wasm.wasm" dist/cairn.wasm
-  publish "$WASM_OUTPUT/cairn_tensor_wasm.wasm" dist/cairn-tensor.wasm
-  publish "$WASM_OUTPUT/cairn_annex_wasm.wasm" dist/cairn-annex.wasm
-  build_boot
+  cp "$WASM_OUTPUT/cairn_wasm.wasm" "$1/cairn.wasm"
+  cp "$WASM_OUTPUT/cairn_tensor_wasm.wasm" "$1/cairn-tensor.wasm"
+  cp "$WASM_OUTPUT/cairn_annex_wasm.wasm" "$1/cairn-annex.wasm"
+}
+
+build_wasm() {
+  local module
+  keep modules
+  for module in "$KEPT"/*.wasm; do publish "$module" "$MODULES/${module##*/}"; done
+  keep boot
+  for module in "$KEPT"/*.wasm; do publish "$module" "$MODULES/cairn-${module##*/}"; done
 }
 
 # The example step and the tests' own, linked with a real C library.
@@ -43,20 +58,12 @@ prepare_steps() {
 
 boot_cargo() { cross_cargo wasm32v1-none core,alloc "$1" --manifest-path boot/Cargo.toml "${@:2}"; }
 
-# The modules that bundles carry. They take minutes, so they are kept by the sum of their input.
-build_boot() {
-  local sum module
-  sum=$(cat boot/Cargo.* boot/src/*.rs boot/src/*/*.rs | cksum)
-  local built=$WEB_TOOLS/boot-${sum// /-}
-  if [ ! -d "$built" ]; then
-    boot_cargo build --release --locked
-    mkdir -p "$built.$$"
-    cp "$CACHE"/wasm/wasm32v1-none/release/*.wasm "$built.$$"
-    mv "$built.$$" "$built"
-  fi
-  for module in kernel interpreter combined; do
-    publish "$built/$module.wasm" "dist/cairn-$module.wasm"
-  done
+# The modules that bundles carry.
+boot_input() { cat boot/Cargo.* boot/src/*.rs boot/src/*/*.rs; }
+
+make_boot() {
+  boot_cargo build --release --locked
+  cp "$CACHE"/wasm/wasm32v1-none/release/*.wasm "$1"
 }
 
 # The frame codec's peer in tests and benchmarks.
@@ -80,7 +87,8 @@ build_command() {
 build_package() {
   build_wasm
   build_indexeddb_driver
-  need_npm_packages .
+  # The package's own `prepare` script would start this build again.
+  need_npm_packages . --ignore-scripts
   npm run --silent build
 }
 

@@ -33,12 +33,12 @@ need_node() {
   { have node && have npm; } || die "Node 20 or later is missing. Get it from https://nodejs.org"
 }
 
-# Installs a folder's locked npm packages, unless they are there already.
+# need_npm_packages FOLDER [FLAG]: installs its locked packages, unless they are there already.
 need_npm_packages() {
   need_node
   local stamp=$1/node_modules/.installed-lock.json
   cmp -s "$1/package-lock.json" "$stamp" && return
-  (cd "$1" && npm ci --no-audit --no-fund --loglevel=error >&2)
+  (cd "$1" && npm ci --include=dev --no-audit --no-fund --loglevel=error "${@:2}" >&2)
   cp "$1/package-lock.json" "$stamp"
 }
 
@@ -94,7 +94,8 @@ cross() {
       rustup target add "$target" >&2 || die "Rust lacks $target. Run: rustup target add $target"
     fi
   fi
-  env "${settings[@]}" "$@"
+  # Flags from the environment would replace those of .cargo/config.toml.
+  env -u RUSTFLAGS -u CARGO_ENCODED_RUSTFLAGS "${settings[@]}" "$@"
 }
 
 # cross_cargo TARGET STD_CRATES SUBCOMMAND ARGS

@@ -77,6 +77,7 @@ export class Store {
   #callsInFlight = 0;
   #onLastCall: (() => void) | undefined;
 
+  /** @internal */
   constructor(engine: Engine, loadAnnex?: AnnexLoader) {
     this.#engine = engine;
     this.#programs = new Programs((work) => this.call(work), this.#closing.signal, loadAnnex);
@@ -383,7 +384,7 @@ export class Store {
     return this.#closed;
   }
 
-  /** Runs one public call, so that what it throws rejects and `close` waits for it. */
+  /** Runs one public call, so that what it throws rejects and `close` waits for it. @internal */
   protected call<T>(work: (engine: Engine) => Promise<T>): Promise<T> {
     try {
       if (this.#closed) throw closedError();
@@ -395,6 +396,7 @@ export class Store {
     }
   }
 
+  /** @internal */
   protected reach(
     place: unknown,
     _readOnly: boolean,
@@ -403,6 +405,7 @@ export class Store {
     return sync.reach(place, options);
   }
 
+  /** @internal */
   protected bootModule(name: string): Promise<Uint8Array> {
     return Promise.reject(
       invalidInput(`pass the bytes of cairn-${name}.wasm in the option modules`),

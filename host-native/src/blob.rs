@@ -31,6 +31,7 @@ use std::sync::{Arc, Mutex};
 pub use self::config::BlobConfig;
 pub use self::error::{BlobError, Result};
 use self::id::new_id;
+#[doc(hidden)]
 pub use self::id::parse_id;
 pub use self::options::{MetadataUpdates, PutOptions};
 pub use self::reader::BlobReader;
@@ -96,7 +97,7 @@ impl BlobStore {
             Err(error) if error.kind() == ErrorKind::NoSpace => {
                 // A blocking handle knows how to make room on a full disk.
                 let id = parse_id(id)?;
-                self.aside(move |mut store| Ok(store.remove(&[id]).map(drop)?)).await
+                self.aside(move |mut store| Ok(store.delete(&[id]).map(drop)?)).await
             }
             result => Ok(result.map(drop)?),
         }

@@ -22,9 +22,9 @@ use crate::get::{Staging, Target};
 use crate::sync::pump::{self, Request};
 use crate::{Error, ErrorKind, Kind, Overwrite, Result, Store};
 
-const KERNEL: &[u8] = include_bytes!("../../dist/cairn-kernel.wasm");
-const INTERPRETER: &[u8] = include_bytes!("../../dist/cairn-interpreter.wasm");
-const COMBINED: &[u8] = include_bytes!("../../dist/cairn-combined.wasm");
+const KERNEL: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/cairn-kernel.wasm"));
+const INTERPRETER: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/cairn-interpreter.wasm"));
+const COMBINED: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/cairn-combined.wasm"));
 
 /// The modules that a bundle carries.
 #[derive(Clone, Copy, Debug, Default, Deserialize, Eq, PartialEq, Serialize)]
@@ -67,6 +67,7 @@ pub struct BundleOptions {
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Created {
     pub artifacts: u64,
     /// Of the file.
@@ -74,7 +75,8 @@ pub struct Created {
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
-pub struct Inspection {
+#[non_exhaustive]
+pub struct BundleReport {
     pub size: u64,
     pub artifacts: u64,
     pub vectors: u64,
@@ -144,7 +146,7 @@ impl Store {
 }
 
 /// Describes any RVF file, at a path or a URL.
-pub fn inspect(location: impl AsRef<Path>) -> Result<Inspection> {
+pub fn inspect(location: impl AsRef<Path>) -> Result<BundleReport> {
     let file = Arc::new(BundleFile::open(location.as_ref())?);
     Ok(examine(&file, &Request::BundleInspect { bundle: file.size() })?.0)
 }

@@ -11,10 +11,8 @@ use std::path::Path;
 pub(crate) use directory::examine as examine_directory;
 pub use directory::{Directory, TensorDirectory};
 pub(crate) use location::{Location, no_store_at};
-pub use s3::S3;
-pub(crate) use s3::examine as examine_s3;
-pub use zfs::Zfs;
-pub(crate) use zfs::examine as examine_zfs;
+pub(crate) use s3::{S3, examine as examine_s3};
+pub(crate) use zfs::{Zfs, examine as examine_zfs};
 
 use crate::{Result, Snapshot};
 
@@ -70,6 +68,7 @@ pub trait Driver: Send + Sync {
     }
 
     /// If the storage is a bundle, its length. Every read is then of that one file.
+    #[doc(hidden)]
     fn bundle_size(&self) -> Option<u64> {
         None
     }

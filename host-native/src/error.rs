@@ -101,6 +101,7 @@ impl Error {
     }
 
     /// The same failure, after words that say where it happened.
+    #[doc(hidden)]
     pub fn within(self, context: impl fmt::Display) -> Self {
         Self { message: format!("{context}: {}", self.message), ..self }
     }
@@ -109,6 +110,7 @@ impl Error {
         Self { reason, ..self }
     }
 
+    #[doc(hidden)]
     pub fn invalid(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::InvalidInput, message)
     }

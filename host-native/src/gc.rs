@@ -36,7 +36,8 @@ impl GcOptions {
 
 /// What a collection did, or in a dry run would do.
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
-pub struct Collection {
+#[non_exhaustive]
+pub struct GcReport {
     /// A count of objects.
     pub removed: u64,
     /// Bytes deleted, less bytes written.
@@ -54,7 +55,7 @@ pub struct Collection {
 
 impl Store {
     /// Frees the space of what nothing uses. It is safe beside any readers, writers and collectors.
-    pub fn gc(&mut self, options: &GcOptions) -> Result<Collection> {
+    pub fn gc(&mut self, options: &GcOptions) -> Result<GcReport> {
         let collection = self.settled(|engine, driver| {
             // A file that is held open keeps its space.
             driver.forget_cached();
@@ -76,7 +77,7 @@ impl Store {
         mut self,
         interval: Duration,
         options: GcOptions,
-        mut report: impl FnMut(Result<Collection>) + Send + 'static,
+        mut report: impl FnMut(Result<GcReport>) + Send + 'static,
     ) -> Result<BackgroundGc> {
         if interval.is_zero() {
             return Err(Error::invalid("the time between collections must be more than 0"));
@@ -109,7 +110,7 @@ impl Drop for BackgroundGc {
     }
 }
 
-fn collect(engine: &mut Engine, options: &GcOptions) -> Result<Collection> {
+fn collect(engine: &mut Engine, options: &GcOptions) -> Result<GcReport> {
     #[derive(Deserialize)]
     struct Reply {
         owners: Vec<String>,

@@ -49,7 +49,8 @@ pub enum Overwrite {
 
 /// The file or tree that a get found.
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
-pub struct Retrieved {
+#[non_exhaustive]
+pub struct GetResult {
     #[serde(rename = "ref")]
     pub reference: String,
     pub size: u64,
@@ -63,7 +64,7 @@ pub(crate) fn to_writer(
     id: &str,
     part: &Part,
     writer: impl Write + Send,
-) -> Result<Retrieved> {
+) -> Result<GetResult> {
     copy(Download::of_file(engine, id, part)?, writer, Path::new("the output"))
 }
 
@@ -73,7 +74,7 @@ pub(crate) fn to_path(
     id: &str,
     part: &Part,
     target: &Target,
-) -> Result<Retrieved> {
+) -> Result<GetResult> {
     let interrupt = engine.interrupt.clone();
     let download = Download::of_file_or_tree(engine, id, part)?;
     target.check_suits(download.kind())?;
@@ -92,7 +93,7 @@ fn build(
     path: &Path,
     shown_as: &Path,
     interrupt: &Interrupt,
-) -> Result<Retrieved> {
+) -> Result<GetResult> {
     match download.kind() {
         Kind::File => {
             copy(download, File::create_new(path).or_cannot("write", shown_as)?, shown_as)
@@ -104,7 +105,7 @@ fn build(
     }
 }
 
-fn copy(download: Download, mut writer: impl Write + Send, name: &Path) -> Result<Retrieved> {
+fn copy(download: Download, mut writer: impl Write + Send, name: &Path) -> Result<GetResult> {
     let retrieved =
         download.deliver(|batch| writer.write_all(&batch.data).or_cannot("write", name))?;
     writer.flush().or_cannot("write", name)?;

@@ -44,14 +44,17 @@ pub use doctor::{Finding, Verdict, doctor};
 pub use driver::Driver;
 pub use embedding::{Embedding, EmbeddingShape, Match, Vector};
 pub use error::{Error, ErrorKind, Reason, Result};
-pub use gc::{BackgroundGc, Collection, GcOptions};
-pub use get::{Overwrite, Part, Retrieved};
+pub use gc::{BackgroundGc, GcOptions, GcReport};
+pub use get::{GetResult, Overwrite, Part};
 pub use interrupt::Interrupt;
 pub use list::{Entries, Filter};
-pub use put::{Hash, Label, PutOptions, Skipped, Source, Stored};
-pub use records::{Damage, Entry, Kind, Progress, Repair, Stats, Tenant, Verification};
+pub use put::{Hash, Label, PutOptions, PutResult, Skipped, Source};
+pub use records::{Damage, Entry, Kind, Progress, RepairReport, Stats, Tenant, VerifyReport};
 pub use serve::{ServeOptions, Server};
 pub use snapshots::{Change, ChangeKind, Content, RawPath, Restored, Retention, Snapshot};
 pub use store::{Access, Store};
-pub use sync::{Remote, RemoteOptions, SyncOptions, Synced};
+pub use sync::{Remote, RemoteOptions, SyncOptions, SyncReport};
 pub use update::Update;
+
+/// The version of the stored format that this release reads and writes.
+pub const FORMAT_VERSION: u32 = 1;

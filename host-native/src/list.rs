@@ -15,7 +15,7 @@ pub struct Filter {
     pub filename: Option<String>,
     pub tag: Option<String>,
     #[serde(rename = "type")]
-    pub media_type: Option<String>,
+    pub content_type: Option<String>,
     pub creator: Option<String>,
     pub link: Option<String>,
     pub tenant: Option<String>,

@@ -40,7 +40,7 @@ impl Store {
         program: &[u8],
         inputs: &[impl AsRef<str>],
         RunOptions { names, at, fresh }: &RunOptions,
-    ) -> Result<Ran> {
+    ) -> Result<RunResult> {
         let inputs: Vec<_> = inputs.iter().map(AsRef::as_ref).collect();
         let fields =
             json!({ "inputs": inputs, "names": names, "at": at, "fresh": fresh, "now": now() });
@@ -53,12 +53,12 @@ impl Store {
 
     /// Checks the signatures of a receipt, or of the one that made an output, and runs its program
     /// afresh. A false one is [`ErrorKind::Corrupt`].
-    pub fn replay(&mut self, id: &str, trust: &Trust) -> Result<Checked> {
+    pub fn replay(&mut self, id: &str, trust: &Trust) -> Result<CheckedReceipt> {
         self.carry_out("replay", trust.fields(id), &[])
     }
 
     /// As [`Self::replay`], but it runs nothing.
-    pub fn check(&mut self, id: &str, trust: &Trust) -> Result<Checked> {
+    pub fn check(&mut self, id: &str, trust: &Trust) -> Result<CheckedReceipt> {
         self.carry_out("check", trust.fields(id), &[])
     }
 
@@ -68,7 +68,12 @@ impl Store {
     }
 
     /// Replays a receipt, then signs and publishes it. `secret` is the seed of an Ed25519 key.
-    pub fn certify(&mut self, id: &str, secret: &Key, options: PublishOptions) -> Result<Checked> {
+    pub fn certify(
+        &mut self,
+        id: &str,
+        secret: &Key,
+        options: PublishOptions,
+    ) -> Result<CheckedReceipt> {
         self.promote("certify", id, options, secret.bytes())
     }
 
@@ -111,13 +116,16 @@ impl Store {
     }
 
     /// The next changes after `cursor`, which may be none. See [`SubscribeOptions::after`].
-    pub fn changes(&mut self, cursor: &str) -> Result<Batch> {
+    pub fn changes(&mut self, cursor: &str) -> Result<ChangeBatch> {
         self.carry_out("changes", json!({ "cursor": cursor }), &[])
     }
 
     /// Blocks for each next batch that has something to say, until an interrupt. After any other
     /// error it tries again from the same place.
-    pub fn subscribe(&mut self, options: SubscribeOptions) -> impl Iterator<Item = Result<Batch>> {
+    pub fn subscribe(
+        &mut self,
+        options: SubscribeOptions,
+    ) -> impl Iterator<Item = Result<ChangeBatch>> {
         let SubscribeOptions { mut after, interval } = options;
         iter::from_fn(move || {
             while self.engine.interrupt.check().is_ok() {

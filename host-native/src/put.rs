@@ -26,7 +26,7 @@ pub struct Label {
     pub filename: Option<String>,
     pub tags: Vec<String>,
     #[serde(rename = "type")]
-    pub media_type: Option<String>,
+    pub content_type: Option<String>,
     pub creator: Option<String>,
     /// Whose quota the entry counts against.
     pub tenant: Option<String>,
@@ -73,7 +73,8 @@ impl PutOptions {
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
-pub struct Stored {
+#[non_exhaustive]
+pub struct PutResult {
     #[serde(rename = "ref")]
     pub reference: String,
     pub size: u64,
@@ -96,7 +97,7 @@ pub(crate) fn put(
     source: Source,
     options: &PutOptions,
     store_path: Option<&Path>,
-) -> Result<Stored> {
+) -> Result<PutResult> {
     match source.0 {
         Content::File(input) => put_file(engine, input, options),
         Content::Directory(cursor) => {
@@ -107,15 +108,15 @@ pub(crate) fn put(
             }
             let mut upload = Upload::of_tree(engine, options)?;
             let skipped = walk::add_all(&mut upload, cursor, store)?;
-            Ok(Stored { skipped, ..upload.commit()? })
+            Ok(PutResult { skipped, ..upload.commit()? })
         }
     }
 }
 
-fn put_file(engine: &mut Engine, mut input: Input, options: &PutOptions) -> Result<Stored> {
+fn put_file(engine: &mut Engine, mut input: Input, options: &PutOptions) -> Result<PutResult> {
     let first = input.next_piece(engine)?;
     if input.has_ended() {
-        let stored: Stored = engine.send(&options.put_request(), first)?;
+        let stored: PutResult = engine.send(&options.put_request(), first)?;
         (engine.on_progress)(Progress { done: stored.size, total: Some(stored.size) });
         return Ok(stored);
     }

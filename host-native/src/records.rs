@@ -15,6 +15,7 @@ pub enum Kind {
 
 /// One entry of the catalog. Times are milliseconds since 1970.
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Entry {
     #[serde(rename = "ref")]
     pub reference: String,
@@ -25,7 +26,7 @@ pub struct Entry {
     pub filename: Option<String>,
     pub tags: Vec<String>,
     #[serde(rename = "type")]
-    pub media_type: Option<String>,
+    pub content_type: Option<String>,
     pub creator: Option<String>,
     pub tenant: Option<String>,
     pub links: Vec<String>,
@@ -36,6 +37,7 @@ pub struct Entry {
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Stats {
     pub artifacts: u64,
     /// The artifacts' bytes, before deduplication and compression.
@@ -60,6 +62,7 @@ pub struct Tenant {
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Damage {
     pub name: Option<String>,
     #[serde(rename = "ref")]
@@ -70,14 +73,16 @@ pub struct Damage {
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
-pub struct Verification {
+#[non_exhaustive]
+pub struct VerifyReport {
     pub artifacts: u64,
     pub size: u64,
     pub damaged: Vec<Damage>,
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
-pub struct Repair {
+#[non_exhaustive]
+pub struct RepairReport {
     /// A sentence for each thing that was put right.
     pub repaired: Vec<String>,
     pub damaged: Vec<Damage>,

@@ -10,6 +10,7 @@ use crate::engine::{Done, Request, now};
 use crate::{Entry, Error, Result, Store};
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Snapshot {
     pub name: String,
     /// 64 hex digits, which no other snapshot of any store has.
@@ -32,6 +33,7 @@ pub struct Retention {
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Restored {
     /// A count of entries.
     pub changed: u64,

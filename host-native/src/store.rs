@@ -13,9 +13,9 @@ use crate::engine::shared::SharedEngine;
 use crate::engine::{Done, Engine, Hex, Request};
 use crate::envelope::Key;
 use crate::{
-    Driver, Entries, Entry, Error, ErrorKind, Filter, Interrupt, Overwrite, Part, Progress,
-    PutOptions, Repair, Result, Retrieved, Source, Stats, Stored, Verification, gc, get, owner,
-    put,
+    Driver, Entries, Entry, Error, ErrorKind, Filter, GetResult, Interrupt, Overwrite, Part,
+    Progress, PutOptions, PutResult, RepairReport, Result, Source, Stats, VerifyReport, gc, get,
+    owner, put,
 };
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -107,7 +107,7 @@ impl Store {
         &mut self,
         source: impl Into<Source<'a>>,
         options: &PutOptions,
-    ) -> Result<Stored> {
+    ) -> Result<PutResult> {
         let source = source.into();
         self.settled(|engine, driver| put::put(engine, source, options, driver.local_path()))
     }
@@ -125,7 +125,7 @@ impl Store {
         id: &str,
         part: &Part,
         writer: impl Write + Send,
-    ) -> Result<Retrieved> {
+    ) -> Result<GetResult> {
         self.settled(|engine, _| get::to_writer(engine, id, part, writer))
     }
 
@@ -136,7 +136,7 @@ impl Store {
         part: &Part,
         target: impl AsRef<Path>,
         overwrite: Overwrite,
-    ) -> Result<Retrieved> {
+    ) -> Result<GetResult> {
         self.settled(|engine, driver| {
             let target = get::Target::check(target.as_ref(), overwrite, driver.local_path())?;
             get::to_path(engine, driver, id, part, &target)
@@ -154,7 +154,7 @@ impl Store {
 
     /// Removes entries and returns their number: for a name that entry, for a ref all that hold it.
     /// If any id is unknown, nothing is removed.
-    pub fn remove(&mut self, ids: &[impl AsRef<str>]) -> Result<u64> {
+    pub fn delete(&mut self, ids: &[impl AsRef<str>]) -> Result<u64> {
         #[derive(Deserialize)]
         struct Reply {
             removed: u64,
@@ -173,13 +173,13 @@ impl Store {
     }
 
     /// Checks one artifact, or the whole store. Damage is listed in the result, and is no error.
-    pub fn verify(&mut self, id: Option<&str>) -> Result<Verification> {
+    pub fn verify(&mut self, id: Option<&str>) -> Result<VerifyReport> {
         self.driver.forget_copies();
         self.settled(|engine, _| engine.ask(&Request::Verify { id }))
     }
 
     /// Rebuilds what can be rebuilt, and lists what is still damaged.
-    pub fn repair(&mut self) -> Result<Repair> {
+    pub fn repair(&mut self) -> Result<RepairReport> {
         self.driver.forget_copies();
         self.settled(|engine, _| engine.ask(&Request::Repair {}))
     }

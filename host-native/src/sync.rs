@@ -20,7 +20,7 @@ use crate::bundle::BundleFile;
 use crate::driver::Location;
 use crate::engine::{Done, Engine, engine_failed, now};
 use crate::envelope::Key;
-use crate::{Access, Error, ErrorKind, Interrupt, Repair, Result, Store};
+use crate::{Access, Error, ErrorKind, Interrupt, RepairReport, Result, Store};
 
 /// The other side of a pull or a push: a store, a bundle, or a `cairn serve`.
 pub struct Remote(Place);
@@ -63,7 +63,8 @@ pub struct SyncOptions {
 }
 
 #[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
-pub struct Synced {
+#[non_exhaustive]
+pub struct SyncReport {
     /// How many entries were written, and how many needed no change.
     pub changed: u64,
     pub unchanged: u64,
@@ -111,7 +112,7 @@ impl From<Store> for Remote {
 impl Store {
     /// Fetches the chunks that this store lacks, and names the artifacts once each has been hashed
     /// whole. One that fails or is interrupted goes on from there when it is called again.
-    pub fn pull(&mut self, from: &mut Remote, options: &SyncOptions) -> Result<Synced> {
+    pub fn pull(&mut self, from: &mut Remote, options: &SyncOptions) -> Result<SyncReport> {
         self.receive(
             from,
             Receive { ids: &options.ids, force: options.force, ..Receive::default() },
@@ -119,7 +120,7 @@ impl Store {
     }
 
     /// As if `to` pulled from this store.
-    pub fn push(&mut self, to: &mut Remote, options: &SyncOptions) -> Result<Synced> {
+    pub fn push(&mut self, to: &mut Remote, options: &SyncOptions) -> Result<SyncReport> {
         let terms = Receive { ids: &options.ids, force: options.force, ..Receive::default() };
         self.watched(|engine, watch| {
             let sender = Sender::new(Origin::Engine(Mutex::new(engine)));
@@ -132,11 +133,11 @@ impl Store {
     }
 
     /// As [`Self::repair`], and takes from another copy what is damaged here.
-    pub fn repair_from(&mut self, from: &mut Remote) -> Result<Repair> {
-        let Repair { mut repaired, damaged } = self.repair()?;
+    pub fn repair_from(&mut self, from: &mut Remote) -> Result<RepairReport> {
+        let RepairReport { mut repaired, damaged } = self.repair()?;
         let refs: BTreeSet<_> = damaged.iter().filter_map(|it| it.reference.clone()).collect();
         if refs.is_empty() {
-            return Ok(Repair { repaired, damaged });
+            return Ok(RepairReport { repaired, damaged });
         }
         let ids = &Vec::from_iter(refs);
         let healed = self.receive(from, Receive { ids, heal: true, ..Receive::default() })?.changed;
@@ -149,10 +150,10 @@ impl Store {
         let lost =
             damaged.into_iter().filter(|it| it.reference.is_none() && !after.damaged.contains(it));
         let lost: Vec<_> = lost.collect();
-        Ok(Repair { repaired, damaged: [lost, after.damaged].concat() })
+        Ok(RepairReport { repaired, damaged: [lost, after.damaged].concat() })
     }
 
-    fn receive(&mut self, from: &mut Remote, terms: Receive) -> Result<Synced> {
+    fn receive(&mut self, from: &mut Remote, terms: Receive) -> Result<SyncReport> {
         self.watched(|engine, watch| {
             let send = |origin: Origin| Sender::new(origin).send_to(engine, terms, watch);
             match &mut from.0 {
@@ -194,7 +195,7 @@ impl<'a> Sender<'a> {
         Self { origin, transferred: 0.into() }
     }
 
-    fn send_to(&self, engine: &mut Engine, mut terms: Receive, watch: Watch) -> Result<Synced> {
+    fn send_to(&self, engine: &mut Engine, mut terms: Receive, watch: Watch) -> Result<SyncReport> {
         let mut offers = Vec::new();
         match self.origin {
             Origin::Bundle(file) => terms.bundle = Some(file.size()),
@@ -211,7 +212,7 @@ impl<'a> Sender<'a> {
         server: &Client,
         options: &SyncOptions,
         watch: Watch,
-    ) -> Result<Synced> {
+    ) -> Result<SyncReport> {
         let post = |operation, query: &str, body| {
             let turn = serde_json::from_slice(&server.write(operation, query, body)?);
             let strange = |_| Error::new(ErrorKind::Io, "the server's reply is malformed");
@@ -254,11 +255,11 @@ impl<'a> Sender<'a> {
         Ok(bytes)
     }
 
-    fn counted(&self, synced: Synced) -> Synced {
+    fn counted(&self, synced: SyncReport) -> SyncReport {
         let transferred = match self.origin {
             Origin::Bundle(file) => file.take_count(),
             _ => self.transferred.load(Relaxed),
         };
-        Synced { transferred, ..synced }
+        SyncReport { transferred, ..synced }
     }
 }

@@ -13,7 +13,7 @@ pub struct Update {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub filename: Option<Option<String>>,
     #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
-    pub media_type: Option<Option<String>>,
+    pub content_type: Option<Option<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub creator: Option<Option<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]

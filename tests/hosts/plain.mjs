@@ -2,7 +2,8 @@
 // shares no glue with the package, only the `Store` on top.
 
 import { readFile } from "node:fs/promises";
-import { CairnError, Store } from "cairn-store";
+import { CairnError } from "cairn-store";
+import { Store } from "../../dist/ts/store.js";
 import { errorCodeOf } from "../../dist/ts/abi.js";
 
 export const [START, STEP, RESUME, CANCEL] = [1, 2, 3, 4];

@@ -19,7 +19,8 @@ export async function installedProject() {
   const project = await scratch();
   await cp(join(ROOT, "tests/runtimes/app"), project, { recursive: true });
   await writeFile(join(project, "package.json"), '{ "type": "module", "private": true }');
-  const tarball = (await npm("pack", ROOT, "--pack-destination", project)).trim();
+  const packing = await npm("pack", ROOT, "--ignore-scripts", "--pack-destination", project);
+  const tarball = packing.trim().split("\n").at(-1);
   await npm("install", "--no-audit", "--prefix", project, join(project, tarball));
   return project;
 }

@@ -68,7 +68,7 @@ impl BlobStore {
     }
 
     pub async fn by_content_type(&self, content_type: &str) -> Result<Vec<String>> {
-        self.ids(Filter { media_type: Some(content_type.to_owned()), ..Filter::default() }).await
+        self.ids(Filter { content_type: Some(content_type.to_owned()), ..Filter::default() }).await
     }
 
     pub async fn by_creator(&self, creator: &str) -> Result<Vec<String>> {

@@ -83,7 +83,7 @@ impl PutOptions {
         let label = Label {
             name: Some(id.clone()),
             filename: unless_empty(filename.to_owned()),
-            media_type: unless_empty(content_type),
+            content_type: unless_empty(content_type),
             creator: self.created_by.and_then(unless_empty),
             tenant: self.tenant,
             tags: self.tags,
@@ -139,7 +139,7 @@ impl From<MetadataUpdates> for Update {
     fn from(updates: MetadataUpdates) -> Self {
         Self {
             filename: updates.filename.map(unless_empty),
-            media_type: updates.content_type.map(unless_empty),
+            content_type: updates.content_type.map(unless_empty),
             meta: updates.custom.into_iter().collect(),
             ..Self::default()
         }

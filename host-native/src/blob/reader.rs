@@ -14,7 +14,7 @@ use tokio::sync::mpsc::{self, Receiver, Sender};
 use super::{BlobError, Result};
 use crate::engine::shared::SharedEngine;
 use crate::engine::{Done, Request};
-use crate::{Entry, Verification};
+use crate::{Entry, VerifyReport};
 
 /// An artifact on its way out. Every byte is verified before it is returned.
 pub struct BlobReader {
@@ -216,6 +216,6 @@ fn cut_short() -> BlobError {
 
 pub(super) async fn is_sound(engine: &SharedEngine, id: &str) -> Result<bool> {
     engine.driver().forget_cached();
-    let found: Verification = engine.ask(&Request::Verify { id: Some(id) }).await?;
+    let found: VerifyReport = engine.ask(&Request::Verify { id: Some(id) }).await?;
     Ok(found.damaged.is_empty())
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use crate::{Collection, Damage, Entry, GcOptions, Result, Store};
+use crate::{Damage, Entry, GcOptions, GcReport, Result, Store};
 
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub struct ArtifactMetadata {
@@ -35,7 +35,7 @@ impl ArtifactMetadata {
         Self {
             id: entry.name.unwrap_or_default(),
             filename: entry.filename.unwrap_or_default(),
-            content_type: entry.media_type.unwrap_or_default(),
+            content_type: entry.content_type.unwrap_or_default(),
             size,
             checksum: entry.reference,
             chunk_count: size.div_ceil(chunk_size),
@@ -101,8 +101,8 @@ pub struct GcStats {
     pub freed_bytes: usize,
 }
 
-impl From<Collection> for GcStats {
-    fn from(collection: Collection) -> Self {
+impl From<GcReport> for GcStats {
+    fn from(collection: GcReport) -> Self {
         Self { deleted: collection.removed as usize, freed_bytes: collection.freed as usize }
     }
 }

@@ -116,7 +116,7 @@ impl ArtifactStore for StoreHome {
     }
 
     fn remove(&mut self, hash: ContentHash) -> Result<bool> {
-        Ok(unless_absent(self.store.remove(&[self.name_of(hash)]))?.is_some())
+        Ok(unless_absent(self.store.delete(&[self.name_of(hash)]))?.is_some())
     }
 
     fn set_quota(&mut self, tenant: &str, limit: Option<u64>) -> Result<()> {

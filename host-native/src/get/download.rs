@@ -7,13 +7,14 @@ use std::{panic, thread};
 use serde::Deserialize;
 
 use crate::engine::{Done, Engine, Hex, Request};
-use crate::{Error, Kind, Part, Progress, Result, Retrieved};
+use crate::{Error, GetResult, Kind, Part, Progress, Result};
 
 /// How many batches the engine may be ahead of the output.
 const READ_AHEAD: usize = 4;
 
 /// One reply's worth of an artifact. Only a tree has items.
-pub struct Batch {
+#[non_exhaustive]
+pub struct ChangeBatch {
     pub items: Vec<Item>,
     pub data: Vec<u8>,
 }
@@ -29,7 +30,7 @@ pub enum Item {
 
 pub struct Download<'a> {
     engine: &'a mut Engine,
-    retrieved: Retrieved,
+    retrieved: GetResult,
     first_data: Vec<u8>,
     /// `None` once the engine has released it.
     reader: Option<u64>,
@@ -49,7 +50,7 @@ impl<'a> Download<'a> {
         #[derive(Deserialize)]
         struct Reply {
             #[serde(flatten)]
-            retrieved: Retrieved,
+            retrieved: GetResult,
             reader: Option<u64>,
         }
         let path = part.path.as_ref().map(|path| Hex(path.as_os_str()));
@@ -66,9 +67,9 @@ impl<'a> Download<'a> {
     /// Gives every batch to `write`, in order.
     pub fn deliver(
         mut self,
-        mut write: impl FnMut(Batch) -> Result<()> + Send,
-    ) -> Result<Retrieved> {
-        let first = Batch { items: Vec::new(), data: std::mem::take(&mut self.first_data) };
+        mut write: impl FnMut(ChangeBatch) -> Result<()> + Send,
+    ) -> Result<GetResult> {
+        let first = ChangeBatch { items: Vec::new(), data: std::mem::take(&mut self.first_data) };
         self.report(&first);
         write(first)?;
         if self.reader.is_some() {
@@ -86,7 +87,7 @@ impl<'a> Download<'a> {
     }
 
     /// Stops early if the writer has failed, and leaves it to say why.
-    fn fetch_into(&mut self, queue: SyncSender<Batch>) -> Result<()> {
+    fn fetch_into(&mut self, queue: SyncSender<ChangeBatch>) -> Result<()> {
         #[derive(Deserialize)]
         struct Reply {
             reader: Option<u64>,
@@ -98,7 +99,7 @@ impl<'a> Download<'a> {
             self.reader = None; // A failed request releases it.
             let (reply, data) = self.engine.fetch::<Reply>(&Request::Next { reader })?;
             self.reader = reply.reader;
-            let batch = Batch { items: reply.items, data };
+            let batch = ChangeBatch { items: reply.items, data };
             self.report(&batch);
             if queue.send(batch).is_err() {
                 break;
@@ -107,7 +108,7 @@ impl<'a> Download<'a> {
         Ok(())
     }
 
-    fn report(&mut self, batch: &Batch) {
+    fn report(&mut self, batch: &ChangeBatch) {
         self.done += batch.data.len() as u64;
         (self.engine.on_progress)(Progress { done: self.done, total: Some(self.retrieved.length) });
     }

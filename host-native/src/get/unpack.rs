@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::{Mode, OFlags, mkdirat, openat, symlinkat};
 
-use super::download::{Batch, Item};
+use super::download::{ChangeBatch, Item};
 use crate::Result;
 use crate::cursor::Cursor;
 use crate::engine::engine_failed;
@@ -30,7 +30,7 @@ impl Unpacker {
         Ok(Self { cursor: cursor.or_cannot("create", shown_as)?, current: None })
     }
 
-    pub fn unpack(&mut self, batch: Batch) -> Result<()> {
+    pub fn unpack(&mut self, batch: ChangeBatch) -> Result<()> {
         let mut data = batch.data.as_slice();
         for item in batch.items {
             match item {

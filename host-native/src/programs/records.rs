@@ -17,7 +17,8 @@ pub struct RunOptions {
 }
 
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
-pub struct Ran {
+#[non_exhaustive]
+pub struct RunResult {
     pub outputs: Vec<String>,
     pub receipt: String,
     /// Whether the receipt is that of an earlier run.
@@ -36,6 +37,7 @@ pub enum Domain {
 }
 
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Receipt {
     #[serde(rename = "ref")]
     pub reference: String,
@@ -62,7 +64,8 @@ pub struct Trust {
 
 /// A receipt that has passed.
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
-pub struct Checked {
+#[non_exhaustive]
+pub struct CheckedReceipt {
     pub receipt: Receipt,
     pub signers: Vec<Signer>,
 }
@@ -106,6 +109,7 @@ pub struct TraceOptions {
 }
 
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Trace {
     #[serde(rename = "ref")]
     pub reference: String,
@@ -140,7 +144,8 @@ impl Default for SubscribeOptions {
 
 /// Changes to entries. Whoever saves `cursor` along with their effect can go on from there.
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
-pub struct Batch {
+#[non_exhaustive]
+pub struct ChangeBatch {
     /// The feed starts from nothing again, and so must the projection.
     pub reset: bool,
     pub changes: Vec<EntryChange>,

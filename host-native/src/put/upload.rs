@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::input::Input;
 use crate::cursor::Child;
 use crate::engine::{Done, Engine, Hex, Piece, Request, now};
-use crate::{Kind, Progress, PutOptions, Result, Stored};
+use crate::{Kind, Progress, PutOptions, PutResult, Result};
 
 /// Keeps a request small, however many names a directory has.
 const NAMES_PER_REQUEST: usize = 1024;
@@ -84,7 +84,7 @@ impl<'a> Upload<'a> {
         self.tell(&Request::Leave { upload: self.handle })
     }
 
-    pub fn commit(self) -> Result<Stored> {
+    pub fn commit(self) -> Result<PutResult> {
         self.engine.interrupt.check()?;
         self.engine.ask(&Request::Commit { upload: self.handle, now: now() })
     }

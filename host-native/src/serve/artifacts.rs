@@ -16,7 +16,7 @@ use tokio::sync::mpsc;
 use super::reply::{self, BYTES, Body, Refusal, Reply, set};
 use super::{Asked, Site};
 use crate::engine::{Done, Request};
-use crate::{Entry, Result, Retrieved};
+use crate::{Entry, GetResult, Result};
 
 #[derive(Deserialize)]
 struct Reading {
@@ -37,7 +37,7 @@ impl Site {
                 (range.start, range.end - range.start, path.map(hex::encode));
             json!({ "get": { "id": entry.reference, "at": at, "path": path, "offset": offset, "length": length } })
         };
-        let Retrieved { reference, size, .. } = self.engine.ask(&get(&(0..0))).await?;
+        let GetResult { reference, size, .. } = self.engine.ask(&get(&(0..0))).await?;
         let tag = format!("\"{reference}\"");
         let is_cached =
             asked.header(IF_NONE_MATCH).is_some_and(|tags| tags == "*" || tags.contains(&tag));
@@ -101,8 +101,8 @@ impl Site {
 /// A browser saves the bytes and does not show them, whatever their type.
 fn describe(reply: &mut Reply, entry: &Entry, path: Option<&Vec<u8>>) {
     set(reply, CONTENT_TYPE, BYTES);
-    if let Some(media_type) = entry.media_type.as_ref().filter(|_| path.is_none()) {
-        set(reply, CONTENT_TYPE, media_type);
+    if let Some(content_type) = entry.content_type.as_ref().filter(|_| path.is_none()) {
+        set(reply, CONTENT_TYPE, content_type);
     }
     let name = entry.filename.as_ref().or(entry.name.as_ref()).unwrap_or(&entry.reference);
     let name = path.map_or(name.as_bytes(), Vec::as_slice).rsplit(|&byte| byte == b'/').next();

@@ -69,7 +69,7 @@ impl Site {
         let entry: Entry = self.engine.ask(&json!({ "stat": { "id": id, "at": at } })).await?;
         let known = [
             ("creator", &entry.creator),
-            ("type", &entry.media_type),
+            ("type", &entry.content_type),
             ("file name", &entry.filename),
         ];
         let fields = (known.into_iter().filter_map(|(name, value)| Some((name, value.as_ref()?))))

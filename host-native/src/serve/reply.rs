@@ -46,10 +46,10 @@ pub fn empty(status: StatusCode) -> Reply {
     reply
 }
 
-pub fn whole(media_type: &str, bytes: impl Into<Bytes>) -> Reply {
+pub fn whole(content_type: &str, bytes: impl Into<Bytes>) -> Reply {
     let bytes = bytes.into();
     let mut reply = Reply::default();
-    set(&mut reply, CONTENT_TYPE, media_type);
+    set(&mut reply, CONTENT_TYPE, content_type);
     set(&mut reply, CONTENT_LENGTH, bytes.len());
     reply.body_mut().first = Some(bytes);
     reply

@@ -62,7 +62,7 @@ impl TensorFiles {
             outline => Some(outline?.0),
         };
         let mut options = PutOptions::named(artifact_of(name));
-        options.label.media_type = Some(OUTLINE_TYPE.to_owned());
+        options.label.content_type = Some(OUTLINE_TYPE.to_owned());
         let stored = self
             .split(&mut file, path, &layout, &mut tensors)
             .and_then(|outline| store.put(Source::reader(outline), &options));
@@ -111,12 +111,12 @@ impl TensorFiles {
     }
 
     /// Removes the blocks first, so that a second try can still find those that are left.
-    pub fn remove(&mut self, name: &str) -> Result<Summary> {
+    pub fn delete(&mut self, name: &str) -> Result<Summary> {
         let mut store = self.open_store(Access::Write)?;
         let mut tensors = TensorStore::open(&self.location, Access::Write, &self.policy)?;
         let (layout, _) = read_outline(&mut store, name)?;
         remove_blocks(&mut tensors, &layout)?;
-        store.remove(&[artifact_of(name)])?;
+        store.delete(&[artifact_of(name)])?;
         Ok(summary(name, &layout))
     }
 
@@ -203,7 +203,7 @@ fn open_source(path: &Path) -> Result<(File, Layout)> {
 fn read_outline(store: &mut Store, name: &str) -> Result<(Layout, impl Read + use<>)> {
     let (artifact, temporary) = (artifact_of(name), Path::new(TEMPORARY));
     let foreign = || Error::invalid(format!("{artifact} did not come from a tensor import"));
-    if store.stat(&artifact)?.media_type.as_deref() != Some(OUTLINE_TYPE) {
+    if store.stat(&artifact)?.content_type.as_deref() != Some(OUTLINE_TYPE) {
         return Err(foreign());
     }
     let mut file = tempfile::tempfile().or_cannot("write", temporary)?;
@@ -235,7 +235,7 @@ fn copy_exactly(from: &mut impl Read, len: u64, to: &mut impl Write) -> io::Resu
 
 fn remove_blocks(tensors: &mut TensorStore, layout: &Layout) -> Result<()> {
     layout.tensors.iter().try_for_each(|tensor| {
-        tensor.blocks().try_for_each(|(index, _)| tensors.remove(tensor.id(), index).map(drop))
+        tensor.blocks().try_for_each(|(index, _)| tensors.delete(tensor.id(), index).map(drop))
     })
 }
 

@@ -38,6 +38,7 @@ pub struct ByTier {
 }
 
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Stats {
     pub blocks_by_tier: ByTier,
     pub bytes_by_tier: ByTier,

@@ -82,7 +82,7 @@ impl TensorStore {
     }
 
     /// Gives whether there was such a block.
-    pub fn remove(&mut self, tensor: u128, block: u32) -> Result<bool> {
+    pub fn delete(&mut self, tensor: u128, block: u32) -> Result<bool> {
         let key = self.room(20)?;
         let (id, index) = self.instance.bytes(key)?.split_at_mut(16);
         id.copy_from_slice(&tensor.rotate_left(64).to_le_bytes());

@@ -1,5 +1,6 @@
 //! The `cairn` command, run as a user would run it. Needs Linux with user namespaces, and strace.
 
+mod about;
 mod artifacts;
 mod basics;
 mod collecting;

@@ -24,7 +24,7 @@ fn new_store() -> (TempDir, Store) {
     (scratch, store)
 }
 
-fn put(store: &mut Store, name: &str, bytes: &[u8]) -> cairn::Stored {
+fn put(store: &mut Store, name: &str, bytes: &[u8]) -> cairn::PutResult {
     store.put(bytes, &PutOptions::named(name)).unwrap()
 }
 
@@ -72,7 +72,7 @@ fn access_limits_what_a_store_does() {
     let (scratch, mut store) = new_store();
     put(&mut store, "kept", b"bytes");
     let mut reader = Store::open(scratch.path().join("store"), Access::Read).unwrap();
-    assert_eq!(reader.remove(&["kept"]).unwrap_err().kind(), ErrorKind::ReadOnly);
+    assert_eq!(reader.delete(&["kept"]).unwrap_err().kind(), ErrorKind::ReadOnly);
 
     for access in [Access::Read, Access::Write] {
         let error = Store::open(scratch.path().join("absent"), access).err().unwrap();

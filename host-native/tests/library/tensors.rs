@@ -16,7 +16,7 @@ fn blocks_tiers_and_the_clock_outlast_the_store() {
     tensors.put(ID, 1, &[]).unwrap();
     let moved: u32 = (0..30).map(|_| tensors.tick(Budget::MAX).unwrap()).sum();
     assert_eq!(moved, 4);
-    assert_eq!([(); 2].map(|()| tensors.remove(ID, 1).unwrap()), [true, false]);
+    assert_eq!([(); 2].map(|()| tensors.delete(ID, 1).unwrap()), [true, false]);
     let last = tensors.audit().unwrap().pop().unwrap();
     assert_eq!((&*last.event, last.tensor, last.block), ("removed", format!("{ID:032x}"), 1));
     drop(tensors);

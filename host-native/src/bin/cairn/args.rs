@@ -11,7 +11,7 @@ use crate::vector::EmbeddingArgs;
 
 /// A content-addressed store for large, slowly changing artifacts
 #[derive(Parser)]
-#[command(name = "cairn", version)]
+#[command(name = "cairn", version = crate::about::version())]
 #[command(after_help = "\
 An ID is a name, a ref, or the first 4 or more digits of a ref.
 
@@ -186,6 +186,9 @@ Examples:
 
     /// Keep artifacts that are signed with a key
     Artifact(crate::artifact::ArtifactArgs),
+
+    #[command(flatten)]
+    About(crate::about::Command),
 }
 
 #[derive(clap::Args)]
@@ -211,7 +214,7 @@ pub struct PutArgs {
 
     /// Its media type
     #[arg(long = "type", value_name = "MIME")]
-    media_type: Option<String>,
+    content_type: Option<String>,
 
     /// A file name to record; unlike a name, it need not be unique
     #[arg(long, value_name = "NAME")]
@@ -253,7 +256,7 @@ enum HashName {
 
 impl PutArgs {
     pub fn into_options(self) -> Result<PutOptions> {
-        let Self { name, filename, tags, media_type, creator, tenant, links, .. } = self;
+        let Self { name, filename, tags, content_type, creator, tenant, links, .. } = self;
         let Self { exclude, only_new, max_artifacts, .. } = self;
         let hash = match self.hash {
             HashName::Blake3 => Hash::Blake3,
@@ -261,7 +264,7 @@ impl PutArgs {
         };
         let (meta, embedding) = (self.meta.into_iter().collect(), self.embedding.read()?);
         let label =
-            Label { name, filename, tags, media_type, creator, tenant, links, meta, embedding };
+            Label { name, filename, tags, content_type, creator, tenant, links, meta, embedding };
         Ok(PutOptions { label, hash, exclude, only_new, max_artifacts })
     }
 }
@@ -325,7 +328,7 @@ pub struct LsArgs {
 
     /// Only artifacts of this media type
     #[arg(long = "type", value_name = "MIME")]
-    media_type: Option<String>,
+    content_type: Option<String>,
 
     /// Only file names that start with this
     #[arg(long, value_name = "PREFIX")]
@@ -350,7 +353,7 @@ pub struct LsArgs {
 
 impl LsArgs {
     pub fn into_filter(self) -> Filter {
-        let Self { prefix, filename, tag, media_type, creator, link, tenant, at } = self;
-        Filter { prefix, filename, tag, media_type, creator, link, tenant, at }
+        let Self { prefix, filename, tag, content_type, creator, link, tenant, at } = self;
+        Filter { prefix, filename, tag, content_type, creator, link, tenant, at }
     }
 }

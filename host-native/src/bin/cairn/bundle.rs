@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use cairn::bundle::{self, Boot, BootOptions, Booted, BundleOptions, Inspection, Listed};
+use cairn::bundle::{self, Boot, BootOptions, Booted, BundleOptions, BundleReport, Listed};
 use cairn::{Access, Overwrite, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
@@ -167,7 +167,7 @@ fn row(it: &Listed) -> String {
     format!("{}  {:>12}  {}{slash}", it.reference, it.size, it.name.as_deref().unwrap_or_default())
 }
 
-fn describe(found: &Inspection) -> Vec<String> {
+fn describe(found: &BundleReport) -> Vec<String> {
     let mut lines = vec![
         field("size", &exact_size(found.size)),
         field("artifacts", &found.artifacts.to_string()),

@@ -88,7 +88,7 @@ pub struct UpdateArgs {
 
     /// Its media type
     #[arg(long = "type", value_name = "MIME")]
-    media_type: Option<String>,
+    content_type: Option<String>,
 
     /// Who or what made it
     #[arg(long, value_name = "WHO")]
@@ -155,7 +155,7 @@ impl UpdateArgs {
         let set = self.meta.into_iter().map(|(key, value)| (key, Some(value)));
         let update = Update {
             filename: Field::Filename.change(self.filename, &self.clear)?,
-            media_type: Field::Type.change(self.media_type, &self.clear)?,
+            content_type: Field::Type.change(self.content_type, &self.clear)?,
             creator: Field::Creator.change(self.creator, &self.clear)?,
             tenant: Field::Tenant.change(self.tenant, &self.clear)?,
             embedding: Field::Embedding.change(self.embedding.read()?, &self.clear)?,

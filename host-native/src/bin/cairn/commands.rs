@@ -37,6 +37,7 @@ pub fn run(args: Args, console: &mut Console, signals: &Signals) -> Result<()> {
         Command::Doctor => crate::doctor::run(&run.location, run.key, run.console),
         Command::Tensor(command) => command.run(run),
         Command::Artifact(args) => args.run(run),
+        Command::About(command) => command.run(),
     }
 }
 
@@ -96,7 +97,7 @@ impl Run<'_> {
     }
 
     fn rm(&mut self, ids: &[String]) -> Result<()> {
-        let removed = self.open(Access::Write)?.remove(ids)?;
+        let removed = self.open(Access::Write)?.delete(ids)?;
         self.console.result(&json!({ "removed": removed }), || text::removal(removed))
     }
 

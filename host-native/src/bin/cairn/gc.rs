@@ -3,7 +3,7 @@
 use std::sync::mpsc;
 use std::time::Duration;
 
-use cairn::{Access, Collection, GcOptions, Result};
+use cairn::{Access, GcOptions, GcReport, Result};
 use indicatif::HumanBytes;
 
 use crate::commands::Run;
@@ -68,7 +68,7 @@ fn access(options: &GcOptions) -> Access {
     if options.dry_run { Access::Read } else { Access::Write }
 }
 
-fn lines(found: &Collection, dry_run: bool) -> Vec<String> {
+fn lines(found: &GcReport, dry_run: bool) -> Vec<String> {
     let [free, prune] = if dry_run { ["Would free", "Would prune"] } else { ["Freed", "Pruned"] };
     let chunks = count(found.removed, "unused chunk", "unused chunks");
     let mut lines = vec![format!("{free} {}: {chunks}.", HumanBytes(found.freed))];

@@ -1,5 +1,6 @@
 //! The `cairn` command.
 
+mod about;
 mod args;
 mod artifact;
 mod bundle;

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use cairn::programs::{
-    Batch, Checked, Domain, Horizons, PublishOptions, Receipt, ReceiptFilter, RunOptions,
-    SubscribeOptions, TraceFormat, TraceOptions, Trust,
+    ChangeBatch, CheckedReceipt, Domain, Horizons, PublishOptions, Receipt, ReceiptFilter,
+    RunOptions, SubscribeOptions, TraceFormat, TraceOptions, Trust,
 };
 use cairn::{Access, Error, ErrorKind, Result, Store};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -297,7 +297,7 @@ fn trusted(given: &[String]) -> Result<Trust> {
     Ok(trust)
 }
 
-fn print_checked(run: &mut Run, verdict: &str, checked: &Checked) -> Result<()> {
+fn print_checked(run: &mut Run, verdict: &str, checked: &CheckedReceipt) -> Result<()> {
     run.console.result(checked, || {
         let signers = checked.signers.iter().map(|signer| {
             let standing = if signer.trusted { "trusted" } else { "not trusted" };
@@ -332,7 +332,7 @@ fn horizon_lines(Horizons { internal, published, certified }: Horizons) -> Vec<S
 
 fn watch(run: &mut Run, mut after: String, once: bool) -> Result<()> {
     let mut store = run.open(Access::Read)?;
-    let mut print = |batch: &Batch| {
+    let mut print = |batch: &ChangeBatch| {
         run.console.result(batch, || batch_lines(batch)).and_then(|()| run.console.flush())
     };
     if !once {
@@ -349,7 +349,7 @@ fn watch(run: &mut Run, mut after: String, once: bool) -> Result<()> {
     }
 }
 
-fn batch_lines(batch: &Batch) -> Vec<String> {
+fn batch_lines(batch: &ChangeBatch) -> Vec<String> {
     let changes = batch.changes.iter().map(|change| match &change.entry {
         Some(entry) => format!("{}  put      {}", change.position, text::row(entry)),
         None => format!("{}  removed  {}", change.position, change.id),

@@ -171,7 +171,7 @@ fn change(change: &Change) -> String {
     }
 }
 
-fn restoration(Restored { changed, undo }: &Restored) -> String {
+fn restoration(Restored { changed, undo, .. }: &Restored) -> String {
     let changed = text::count(*changed, "entry", "entries");
     match undo {
         Some(undo) => format!("Changed {changed}. To undo: cairn snapshot restore {}", undo.name),

@@ -6,7 +6,7 @@ use std::{env, fs};
 
 use cairn::envelope::read_key_file;
 use cairn::{
-    Access, Error, Remote, RemoteOptions, Result, ServeOptions, Server, SyncOptions, Synced,
+    Access, Error, Remote, RemoteOptions, Result, ServeOptions, Server, SyncOptions, SyncReport,
 };
 use serde_json::json;
 
@@ -164,7 +164,7 @@ fn read_token(path: &Path) -> Result<String> {
     Ok(lines?.trim().to_owned())
 }
 
-fn summary(synced: &Synced) -> Vec<String> {
+fn summary(synced: &SyncReport) -> Vec<String> {
     let mut lines: Vec<_> = synced.replaced.iter().map(|name| format!("replaced {name}")).collect();
     lines.push(format!(
         "{} changed, {} unchanged, {} transferred",

@@ -130,7 +130,7 @@ impl Command {
                 let overwrite = if force { Overwrite::Replace } else { Overwrite::Refuse };
                 ("Exported", at_length("Exporting", &|it| it.export(&name, &output, overwrite))?)
             }
-            Self::Rm { name } => ("Removed", files.remove(&name)?),
+            Self::Rm { name } => ("Removed", files.delete(&name)?),
             Self::Tick(args) => return tick(location, &args, console),
             Self::Stats => return stats(location, console),
         };

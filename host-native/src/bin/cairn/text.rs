@@ -1,6 +1,6 @@
 //! Results as lines for people.
 
-use cairn::{Damage, EmbeddingShape, Entry, Kind, Repair, Stats, Tenant, Verification};
+use cairn::{Damage, EmbeddingShape, Entry, Kind, RepairReport, Stats, Tenant, VerifyReport};
 use indicatif::{HumanBytes, HumanCount};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -32,7 +32,7 @@ pub fn entry(entry: &Entry) -> Vec<String> {
     lines.extend(entry.filename.iter().map(|filename| field("filename", filename)));
     lines.push(field("kind", kind(entry.kind)));
     lines.push(field("size", &exact_size(entry.size)));
-    lines.extend(entry.media_type.iter().map(|media_type| field("type", media_type)));
+    lines.extend(entry.content_type.iter().map(|content_type| field("type", content_type)));
     if !entry.tags.is_empty() {
         lines.push(field("tags", &entry.tags.join(", ")));
     }
@@ -56,6 +56,7 @@ pub fn stats(stats: &Stats) -> Vec<String> {
         field("stored", &exact_size(stats.stored)),
         field("blocks", &HumanCount(stats.blocks).to_string()),
         field("commits", &HumanCount(stats.commits).to_string()),
+        field("snapshots", &HumanCount(stats.snapshots).to_string()),
         field("format", &stats.format.to_string()),
     ];
     lines.extend(stats.tenants.iter().map(|it| field("tenant", &tenant(it))));
@@ -75,7 +76,7 @@ pub fn removal(removed: u64) -> Vec<String> {
     vec![format!("Removed {}.", count(removed, "entry", "entries"))]
 }
 
-pub fn verification(found: &Verification) -> Vec<String> {
+pub fn verification(found: &VerifyReport) -> Vec<String> {
     let verdict = match found.damaged.len() {
         0 => "no damage".to_owned(),
         faults => count(faults as u64, "fault", "faults"),
@@ -85,7 +86,7 @@ pub fn verification(found: &Verification) -> Vec<String> {
     found.damaged.iter().map(damage).chain([summary]).collect()
 }
 
-pub fn repair(repair: &Repair) -> Vec<String> {
+pub fn repair(repair: &RepairReport) -> Vec<String> {
     if repair.repaired.is_empty() && repair.damaged.is_empty() {
         return vec!["Nothing needed repair.".to_owned()];
     }

@@ -131,7 +131,7 @@ impl Completions<'_, '_> {
                 "'id'" => return vec![identity(&entry).into()],
                 "'tag'" => entry.tags,
                 "'entity'" => entry.links,
-                "'type'" => Vec::from_iter(entry.media_type),
+                "'type'" => Vec::from_iter(entry.content_type),
                 "'creator'" => Vec::from_iter(entry.creator),
                 _ => entry.meta.into_keys().collect(),
             };

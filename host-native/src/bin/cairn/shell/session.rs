@@ -103,7 +103,7 @@ impl<'a> Session<'a> {
 
     pub fn delete(&mut self, id: &str) -> Result<()> {
         let id = self.resolve(id)?;
-        let removed = self.store(Access::Write)?.remove(&[id])?;
+        let removed = self.store(Access::Write)?.delete(&[id])?;
         self.run.console.result(&json!({ "removed": removed }), || text::removal(removed))
     }
 
@@ -163,8 +163,8 @@ impl<'a> Session<'a> {
         let row = |entry: Entry| {
             let (size, created) = (HumanBytes(entry.size), text::time(entry.created, "%F %R"));
             let [id, filename] = identity(&entry);
-            let media_type = entry.media_type.unwrap_or_default();
-            [id, filename, size.to_string(), media_type, created, entry.tags.join(", ")]
+            let content_type = entry.content_type.unwrap_or_default();
+            [id, filename, size.to_string(), content_type, created, entry.tags.join(", ")]
         };
         let headings = ["id", "filename", "size", "type", "created", "tags"];
         table::print(self.run.console, headings, entries.map(|entry| entry.map(row)))
@@ -218,7 +218,7 @@ impl<'a> Session<'a> {
         self.store(Access::Read)?.stat(&id)
     }
 
-    fn announce(&mut self, id: String, stored: &cairn::Stored) -> Result<()> {
+    fn announce(&mut self, id: String, stored: &cairn::PutResult) -> Result<()> {
         let fields = json!({ "id": id, "ref": stored.reference, "size": stored.size, "stored": stored.stored });
         self.run.console.result(&fields, || vec![id])
     }

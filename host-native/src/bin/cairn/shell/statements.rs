@@ -81,7 +81,7 @@ pub static FORMS: &[Form] = &[
         session.list(Filter { creator: values.first().cloned(), ..Filter::default() })
     }),
     form("BLOBS WHERE TYPE = 'type'", "List those of a content type", |session, values| {
-        session.list(Filter { media_type: values.first().cloned(), ..Filter::default() })
+        session.list(Filter { content_type: values.first().cloned(), ..Filter::default() })
     }),
     form("BLOBS SIMILAR TO 'id'", "List the 10 nearest by embedding", |session, values| {
         session.similar(&values[0], 10)
