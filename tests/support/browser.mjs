@@ -3,10 +3,9 @@ import { once } from "node:events";
 import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { extname, join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { launch } from "puppeteer-core";
+import { ROOT } from "./processes.mjs";
 
-const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const TYPES = {
   ".css": "text/css",
   ".js": "text/javascript",

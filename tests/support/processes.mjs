@@ -3,6 +3,8 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+
 /** Pass as `input` to write to the child's standard input yourself. */
 export const KEEP_OPEN = Symbol("keep standard input open");
 
@@ -37,6 +39,14 @@ export async function outputOf({ finished }) {
   const { code, signal, stdout, stderr } = await finished;
   assert.equal(code, 0, `exit ${code ?? signal}: ${stderr}`);
   return stdout.toString();
+}
+
+/** Runs lines of bash in `folder`, with more variables. All must succeed. Gives their output. */
+export function shell(lines, folder, variables = {}) {
+  const script = `cd "$1"; PATH=$2; ${lines}`;
+  const { PATH, ...env } = { ...process.env, ...variables };
+  const args = ["-e", "-o", "pipefail", "-c", script, "bash", folder, PATH];
+  return outputOf(start("bash", args, undefined, { ...env, PATH: process.env.PATH }));
 }
 
 /** Waits until a process prints something more, and fails if it ends first. */

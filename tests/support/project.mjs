@@ -2,12 +2,10 @@ import assert from "node:assert/strict";
 import { cp, writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { join } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { pathToFileURL } from "node:url";
 import { storeTests } from "../conformance/suite.mjs";
-import { outputOf, start } from "./processes.mjs";
+import { ROOT, outputOf, start } from "./processes.mjs";
 import { scratch } from "./scratch.mjs";
-
-const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 /** Resolves the packages of tests/runtimes. */
 export const runtimes = createRequire(join(ROOT, "tests/runtimes/package.json"));
