@@ -11,6 +11,7 @@ source "$ROOT/scripts/kept.sh"
 source "$ROOT/scripts/build.sh"
 source "$ROOT/scripts/browser.sh"
 source "$ROOT/scripts/test.sh"
+source "$ROOT/scripts/record.sh"
 source "$ROOT/scripts/fuzz.sh"
 
 usage() {
@@ -21,6 +22,7 @@ Usage: ./x COMMAND
   build [PART]   build everything, or one of: wasm, command, package
   test [PART]    run every check, or one of: lint, rust, hosts, simulation, webkit
   bench [NAME]   run Cairn and its peers side by side
+  record [PART]  write down what releases must keep, or one of: surface, fixtures
   demo [PORT]    serve the demo page on this machine
   fuzz TARGET    run one of the fuzzers in fuzz/fuzz_targets
 TEXT
@@ -36,9 +38,9 @@ case $action in
     set_up build_command
     exec "$ROOT/target/release/cairn" "$@"
     ;;
-  build)
-    declare -F "build_${1:-all}" >/dev/null || { usage >&2; exit 2; }
-    set_up "build_${1:-all}"
+  build | record)
+    declare -F "${action}_${1:-all}" >/dev/null || { usage >&2; exit 2; }
+    set_up "${action}_${1:-all}"
     ;;
   test)
     declare -F "test_${1:-all}" >/dev/null || { usage >&2; exit 2; }

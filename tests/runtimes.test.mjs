@@ -1,12 +1,17 @@
 // The conformance suite on other runtimes. All run the `cairn.wasm` of one installed tarball.
 
 import assert from "node:assert/strict";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { test } from "node:test";
 import { noise } from "./conformance/data.mjs";
 import { callOn, listen, openTab, serve, startBrowser } from "./support/browser.mjs";
-import { outputOf, start } from "./support/processes.mjs";
-import { assertConforms, installedProject, runtimes } from "./support/project.mjs";
+import { outputOf } from "./support/processes.mjs";
+import {
+  OTHER_RUNTIMES,
+  assertConforms,
+  installedProject,
+  startRuntime,
+} from "./support/project.mjs";
 import { scratch } from "./support/scratch.mjs";
 import { bundleWorker, startWorkerd } from "./support/workerd.mjs";
 
@@ -20,16 +25,9 @@ for (const name of ["chromium", "firefox"]) {
   });
 }
 
-const COMMANDS = {
-  deno: ["run", "--allow-read", "--allow-write", "--no-remote"],
-  bun: ["run", "--no-install"],
-};
-
-for (const [name, args] of Object.entries(COMMANDS)) {
+for (const name of OTHER_RUNTIMES) {
   test(`${name} conforms on a directory`, async () => {
-    Object.assign(process.env, { DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1" });
-    const program = join(dirname(runtimes.resolve("./package.json")), "node_modules/.bin", name);
-    const running = start(program, [...args, join(project, "on-files.mjs"), await scratch()]);
+    const running = startRuntime(name, join(project, "on-files.mjs"), await scratch());
     assertConforms(JSON.parse(await outputOf(running)));
   });
 }

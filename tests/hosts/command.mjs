@@ -91,6 +91,18 @@ export class CommandStore {
     return { ...report, keptSize };
   }
 
+  async *receipts() {
+    yield* await this.#json(["receipts"]);
+  }
+
+  replay(id) {
+    return this.#json(["replay", "--", id]);
+  }
+
+  horizon() {
+    return this.#json(["horizon"]);
+  }
+
   stats() {
     return this.#json(["stats"]);
   }

@@ -12,6 +12,19 @@ export const runtimes = createRequire(join(ROOT, "tests/runtimes/package.json"))
 export const importRuntime = (name) => import(pathToFileURL(runtimes.resolve(name)));
 const npm = (...args) => outputOf(start("npm", [...args, "--offline", "--loglevel=error"]));
 
+const RUNTIME_FLAGS = {
+  deno: ["run", "--allow-read", "--allow-write", "--no-remote"],
+  bun: ["run", "--no-install"],
+};
+export const OTHER_RUNTIMES = Object.keys(RUNTIME_FLAGS);
+
+/** Starts a script under Deno or Bun. */
+export function startRuntime(name, ...args) {
+  const env = { ...process.env, DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1" };
+  const program = join(ROOT, "tests/runtimes/node_modules/.bin", name);
+  return start(program, [...RUNTIME_FLAGS[name], ...args], undefined, env);
+}
+
 /** A new project that has installed the packed tarball, and holds tests/runtimes/app. */
 export async function installedProject() {
   const project = await scratch();

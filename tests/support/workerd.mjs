@@ -6,7 +6,7 @@ import { importRuntime } from "./project.mjs";
 const { Miniflare } = await importRuntime("miniflare");
 
 /** Bundles the project's Worker as wrangler does: by these conditions, with modules kept apart. */
-export async function bundleWorker(project) {
+export async function bundleWorker(project, entry = join(project, "on-workerd.mjs")) {
   const modules = {
     name: "modules",
     setup: (bundler) =>
@@ -16,7 +16,7 @@ export async function bundleWorker(project) {
       }),
   };
   await build({
-    entryPoints: [join(project, "on-workerd.mjs")],
+    entryPoints: [entry],
     outfile: join(project, "worker-bundle.mjs"),
     bundle: true,
     format: "esm",

@@ -6,6 +6,7 @@ mod codecs;
 mod collecting;
 mod damage;
 mod deltas;
+mod fixtures;
 mod hostile;
 mod index;
 mod keyed;
