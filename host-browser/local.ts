@@ -1,3 +1,4 @@
+import type { Platform } from "../ts/local-engine.js";
 import { MemoryDriver } from "../ts/memory-driver.js";
 import { openEngine } from "../ts/open-engine.js";
 import type { Engine } from "../ts/protocol.js";
@@ -9,8 +10,9 @@ export async function openHere(
   module: WebAssembly.Module,
   location: string,
   options: OpenOptions,
+  platform?: Platform,
 ): Promise<Engine> {
   const driver =
     location === "memory:" ? new MemoryDriver() : await IndexedDBDriver.open(location, options);
-  return openEngine(module, driver, options);
+  return openEngine(module, driver, options, platform);
 }

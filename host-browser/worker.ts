@@ -1,22 +1,27 @@
-// The worker's script. It runs one store's engine for a page.
+// The worker's script. It runs one store's engine for a page, or helps a worker that does.
 
 import { CairnError, messageOf } from "../ts/errors.js";
 import type { Engine, Fields, Operation } from "../ts/protocol.js";
+import { HELPER_NAME, IN_WORKER, becomeHelper } from "./helper.js";
 import { openHere } from "./local.js";
 import { Mailbox, type Order, type Port, type Report, type Request } from "./messages.js";
 
 const ABORTED = Symbol("aborted");
 
-const mailbox = new Mailbox<Report, Order>(self as Port, (order) => void carryOut(order));
 const aborters = new Map<number, AbortController>();
+let mailbox: Mailbox<Report, Order>;
 let engine: Engine;
+
+if (self.name === HELPER_NAME) becomeHelper();
+else mailbox = new Mailbox(self as Port, (order) => void carryOut(order));
 
 async function carryOut(order: Order): Promise<void> {
   const { id } = order;
   try {
     if (order.kind === "request") return await serve(order);
     if (order.kind === "abort") return aborters.get(id)?.abort(ABORTED);
-    if (order.kind === "open") engine = await openHere(order.module, order.location, order.options);
+    if (order.kind === "open")
+      engine = await openHere(order.module, order.location, order.options, IN_WORKER);
     else await engine.close();
     mailbox.send({ kind: "done", id, reply: undefined });
   } catch (error) {

@@ -10,6 +10,7 @@ import { DirectoryDriver } from "./directory-driver.js";
 import { loadModule } from "./module.js";
 import { NodeStore } from "./node-store.js";
 import { isPath } from "./paths.js";
+import { NODE } from "./platform.js";
 
 export * from "../ts/index.js";
 export type { GetPathOptions, GetResult } from "./get-path.js";
@@ -26,7 +27,7 @@ export async function open(
 ): Promise<NodeStore> {
   const checked = checkOpenOptions(options);
   const driver = await driverFor(await orBundle(location), checked);
-  const engine = await openEngine(await loadModule(), driver, checked);
+  const engine = await openEngine(await loadModule(), driver, checked, NODE);
   return new NodeStore(engine, driver instanceof DirectoryDriver ? driver.directory : undefined);
 }
 

@@ -1,6 +1,7 @@
 import { type BigIntStats, constants } from "node:fs";
 import { CairnError } from "../ts/errors.js";
 import type { Disk } from "./disk.js";
+import { stampOf } from "./notes.js";
 import { fileError, hasCode } from "./system-errors.js";
 
 // Whatever has taken the file's place since it was listed, opening it neither hangs nor strays.
@@ -41,6 +42,11 @@ export class InputFile {
 
   get isExecutable(): boolean {
     return (this.#before.mode & OWNER_EXECUTES) !== 0n;
+  }
+
+  /** As hex digits. */
+  get stamp(): string {
+    return stampOf(this.#before).toString("hex");
   }
 
   get isAtEnd(): boolean {

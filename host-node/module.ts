@@ -10,12 +10,16 @@ export function loadModule(name = "cairn.wasm"): Promise<WebAssembly.Module> {
   return module;
 }
 
+export function packagedUrl(name: string): URL {
+  return new URL(`../${name}`, import.meta.url);
+}
+
 export function readPackaged(name: string): Promise<Uint8Array> {
-  return readFile(new URL(`../${name}`, import.meta.url));
+  return readFile(packagedUrl(name));
 }
 
 async function compile(name: string): Promise<WebAssembly.Module> {
-  const location = new URL(`../${name}`, import.meta.url);
+  const location = packagedUrl(name);
   try {
     return await WebAssembly.compile(await readFile(location));
   } catch (cause) {

@@ -12,6 +12,7 @@ import { type GetPathOptions, type GetResult, getPath } from "./get-path.js";
 import { Limiter } from "./limiter.js";
 import { loadModule, readPackaged } from "./module.js";
 import { absolutePath, isPath } from "./paths.js";
+import { NODE } from "./platform.js";
 import { type PutPathOptions, putPath } from "./put-path.js";
 
 /** Each holds a descriptor and a buffer, and more at once would be no faster. */
@@ -56,7 +57,7 @@ export class NodeStore extends Store {
     const file = await DiskFile.open(place);
     if (file) return file;
     const driver = await DirectoryDriver.open(place, { readOnly });
-    return new Store(await openEngine(await loadModule(), driver, { readOnly }));
+    return new Store(await openEngine(await loadModule(), driver, { readOnly }, NODE));
   }
 
   /** @internal */

@@ -22,7 +22,7 @@ publish() {
 }
 
 modules_input() {
-  env | grep '^CARGO_PROFILE_' || true
+  env | grep -E '^(CARGO_PROFILE_|CAIRN_WASM_NAMES)' || true
   cat Cargo.toml Cargo.lock .cargo/config.toml scripts/{build.sh,wasm-ld} crates/*/Cargo.toml
   find crates/*/src -type f | LC_ALL=C sort | xargs tail -n +1
 }

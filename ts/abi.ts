@@ -29,6 +29,10 @@ export const Verb = {
   REMOVE: 7,
   SAVE: 8,
   AUDIT: 9,
+  COUNT_ERRANDS: 10,
+  LEND_ERRAND: 11,
+  RUN_ERRAND: 12,
+  SETTLE_ERRAND: 13,
 } as const;
 
 /** What `STEP` returns when it has no reply to give. */

@@ -77,6 +77,7 @@ export function checkOpenOptions(options: OpenOptions = NO_OPTIONS): OpenOptions
   return {
     readOnly: optional(checkFlag, options.readOnly, "readOnly"),
     cacheBytes: optional(checkCount, options.cacheBytes, "cacheBytes"),
+    threads: optional(checkCount, options.threads, "threads"),
     budget: optional(checkCount, options.budget, "budget"),
     key: optional(checkKey, options.key, "key"),
   };

@@ -65,6 +65,27 @@ export class Instance {
     this.#exports.tts_call(Verb.CANCEL, id, 0, 0, 0, 0);
   }
 
+  countErrands(): number {
+    return this.#call(Verb.COUNT_ERRANDS, 0);
+  }
+
+  /** Its bytes are valid until the next call into the module. */
+  lendErrand(): { id: number; bytes: Uint8Array } | undefined {
+    const record = this.#call(Verb.LEND_ERRAND, 0);
+    return record ? { id: this.#memory.int32(record), bytes: this.#errandAt(record) } : undefined;
+  }
+
+  /** The answer is valid until the next call into the module. */
+  runErrand(order: Uint8Array): Uint8Array {
+    const [address, length] = this.#copyIn(order);
+    return this.#errandAt(this.#call(Verb.RUN_ERRAND, 0, address, length));
+  }
+
+  settleErrand(id: number, answer: Uint8Array): void {
+    const [address, length] = this.#copyIn(answer);
+    this.#call(Verb.SETTLE_ERRAND, id, address, length);
+  }
+
   replyAt(address: number): RawReply {
     const memory = this.#memory;
     return {
@@ -75,6 +96,10 @@ export class Instance {
     };
   }
 
+  #errandAt(record: number): Uint8Array {
+    return this.#memory.view(this.#memory.int32(record + 4), this.#memory.int32(record + 8));
+  }
+
   #init(policy: object): void {
     const json = encoder.encode(JSON.stringify(policy));
     const [address, length] = this.#copyIn(json);
@@ -82,8 +107,8 @@ export class Instance {
     this.#exports.tts_dealloc(address, length);
   }
 
-  #call(verb: number, id: number): number {
-    return this.#check(this.#exports.tts_call(verb, id, 0, 0, 0, 0));
+  #call(verb: number, id: number, data = 0, dataLength = 0): number {
+    return this.#check(this.#exports.tts_call(verb, id, 0, 0, data, dataLength));
   }
 
   #check(result: number): number {

@@ -5,6 +5,7 @@ import { DriverBridge } from "./driver-bridge.js";
 import type { Driver } from "./driver.js";
 import { CairnError, messageOf } from "./errors.js";
 import { nextTurn, timeInTurn, turnIsOver } from "./event-loop.js";
+import { Helpers, type StartHelper } from "./helpers.js";
 import { Instance, type RawReply } from "./instance.js";
 import { ModuleMemory } from "./module-memory.js";
 import {
@@ -23,22 +24,35 @@ const MAX_ID = 2 ** 30 - 1;
 const SCANS: ReadonlySet<string> = new Set(["verify", "repair", "gc", "evict"]);
 const NO_EXTRAS = {};
 const NOW = Promise.resolve();
+/** Helpers' answers arrive only when the event loop turns. */
+const TURN_WITH_HELPERS_MILLISECONDS = 0.5;
+
+/** What only some hosts have. */
+export interface Platform {
+  cores(): number;
+  startHelper: StartHelper;
+  /** Called before a caller hears of damage. */
+  onDamage?(): void;
+}
 
 /** Runs the module on the calling thread, in slices that leave the event loop free. */
 export class LocalEngine implements Engine {
   readonly #driver: Driver;
+  readonly #platform: Platform | undefined;
   readonly #memory = new ModuleMemory();
   readonly #bridge: DriverBridge;
   readonly #admission = new Admission();
   readonly #running = new Map<number, Call>();
   /** Absent until the engine has opened, and after it has stopped. */
   #instance: Instance | undefined;
+  #helpers: Helpers | undefined;
   #stoppedBy: CairnError | undefined;
   #lastId = 0;
   #isScheduled = false;
   #onIdle: (() => void) | undefined;
 
-  private constructor(driver: Driver) {
+  private constructor(driver: Driver, platform: Platform | undefined) {
+    this.#platform = platform;
     this.#driver = driver;
     this.#bridge = new DriverBridge(driver, this.#memory, {
       resume: (ticket) => this.#enter((instance) => instance.resume(ticket)),
@@ -51,9 +65,18 @@ export class LocalEngine implements Engine {
     module: WebAssembly.Module,
     driver: Driver,
     options?: OpenOptions,
+    platform?: Platform,
   ): Promise<LocalEngine> {
-    const { readOnly = false, cacheBytes, key } = checkOpenOptions(options);
-    const engine = new LocalEngine(driver);
+    const { readOnly = false, cacheBytes, key, threads } = checkOpenOptions(options);
+    const engine = new LocalEngine(driver, platform);
+    if (platform) {
+      engine.#helpers = new Helpers(
+        module,
+        threads ?? platform.cores(),
+        platform.startHelper,
+        (it) => engine.#enter(it),
+      );
+    }
     const seed = toHex(crypto.getRandomValues(new Uint8Array(SEED_BYTES)));
     try {
       const { imports } = engine.#bridge;
@@ -131,7 +154,10 @@ export class LocalEngine implements Engine {
       const call = this.#admission.take();
       if (call) this.#start(instance, call);
     }
+    this.#helpers?.startIfWorthwhile(instance);
     while (!turnIsOver()) {
+      this.#helpers?.lend(instance);
+      if (this.#helpers?.isBusy && timeInTurn() >= TURN_WITH_HELPERS_MILLISECONDS) break;
       const result = instance.step();
       if (result === Step.IDLE) return true;
       if (result !== Step.AGAIN) this.#deliver(instance.replyAt(result));
@@ -172,6 +198,7 @@ export class LocalEngine implements Engine {
     const call = this.#running.get(id);
     if (!call) return;
     const reply = JSON.parse(json);
+    if (status === Status.CORRUPT || reply.damaged?.length) this.#platform?.onDamage?.();
     if (status < 0) {
       return this.#finish(id)?.reject(this.#bridge.explain(status, reply.message, reply.reason));
     }
@@ -211,6 +238,7 @@ export class LocalEngine implements Engine {
 
   #stop(error: CairnError): void {
     this.#instance = undefined;
+    this.#helpers?.stop();
     this.#stoppedBy ??= error;
     for (const id of this.#running.keys()) this.#finish(id)?.reject(error);
     for (const call of this.#admission.drain()) call.reject(error);

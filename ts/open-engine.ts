@@ -1,7 +1,7 @@
 import { keepingWithin } from "./cache-mode.js";
 import type { Driver } from "./driver.js";
 import { CairnError, hasCode, messageOf } from "./errors.js";
-import { LocalEngine } from "./local-engine.js";
+import { LocalEngine, type Platform } from "./local-engine.js";
 import type { Engine } from "./protocol.js";
 import type { OpenOptions } from "./types.js";
 
@@ -14,8 +14,9 @@ export async function openEngine(
   module: WebAssembly.Module,
   driver: Driver,
   options: OpenOptions,
+  platform?: Platform,
 ): Promise<Engine> {
-  const engine = await LocalEngine.open(module, driver, options);
+  const engine = await LocalEngine.open(module, driver, options, platform);
   const collecting = spendingReserve(namingTheDead(engine, driver), driver);
   return options.budget === undefined ? collecting : keepingWithin(options.budget, collecting);
 }

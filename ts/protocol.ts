@@ -80,6 +80,12 @@ export type TreeItem =
   | { kind: "file"; path: string; executable: boolean; size: number; length: number }
   | { kind: "more"; length: number };
 
+export interface Begun {
+  upload: number;
+  /** The store's id. */
+  store: string;
+}
+
 export interface Opened {
   ref: string;
   size: number;
@@ -147,12 +153,14 @@ interface Operations extends ProgramOperations, TransferOperations {
   snapshot_retain: [{ retention: Retention | null }, Nothing];
   snapshot_prune: [{ dry_run: boolean }, { pruned: Snapshot[] }];
 
-  begin: [Labelled & { tree?: boolean; exclude?: string[]; expect?: string }, { upload: number }];
+  begin: [Labelled & { tree?: boolean; exclude?: string[]; expect?: string }, Begun];
   write: [{ upload: number }, Nothing];
   commit: [{ upload: number; now: number }, PutResult];
   abort: [{ upload: number }, Nothing];
   admit: [{ upload: number; names: string[] }, { admit: boolean[] }];
-  file: [{ upload: number; name: string; executable: boolean }, Nothing];
+  file: [{ upload: number; name: string; executable: boolean; stamp?: string }, Nothing];
+  notes: [{ upload: number; now: number }, { reusable: boolean }];
+  reuse: [{ upload: number }, Nothing];
   link: [{ upload: number; name: string; target: string }, Nothing];
   enter: [{ upload: number; name: string }, Nothing];
   leave: [{ upload: number }, Nothing];

@@ -93,6 +93,8 @@ export interface OpenOptions {
   readOnly?: boolean;
   /** Bounds the cache of index and catalog pages. */
   cacheBytes?: number;
+  /** The most threads that hash, encode and decode. By default one for each core, up to 4. */
+  threads?: number;
   /** Makes the store a cache of this many bytes: writes delete the entries least recently used. */
   budget?: number;
   /** Signs a new store, and must be given whenever that is opened. */

@@ -49,12 +49,13 @@ export async function withUpload(
   engine: Engine,
   fields: Fields<"begin">,
   signal: AbortSignal | undefined,
-  fill: (upload: number) => Promise<void>,
+  fill: (upload: number, store: string) => Promise<void>,
+  onNotes?: (notes: Uint8Array) => void,
 ): Promise<PutResult> {
-  const { upload } = await engine.request("begin", fields, { signal });
+  const { upload, store } = await engine.request("begin", fields, { signal });
   try {
-    await fill(upload);
-    return await engine.request("commit", { upload, now: Date.now() }, { signal });
+    await fill(upload, store);
+    return await engine.request("commit", { upload, now: Date.now() }, { signal, onData: onNotes });
   } catch (error) {
     await engine.request("abort", { upload }).catch(ignore);
     throw error;

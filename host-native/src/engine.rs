@@ -2,6 +2,7 @@
 
 pub mod abi;
 pub mod config;
+mod helpers;
 mod imports;
 pub mod instance;
 mod request;
@@ -14,13 +15,14 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
 use self::abi::Verb;
+use self::helpers::Errand;
 use self::imports::Host;
 pub use self::imports::span;
 pub use self::instance::engine_failed;
 use self::instance::{Instance, Span};
 pub use self::request::{Hex, Request, now};
-use self::workers::Outcome;
-use crate::{Driver, Error, Interrupt, Progress, Reason, Result};
+use self::workers::{Finished, Outcome};
+use crate::{Driver, Error, Interrupt, Progress, Reason, Result, notes};
 
 /// The reply of a request that has nothing to say.
 pub type Done = IgnoredAny;
@@ -174,19 +176,46 @@ impl Engine {
         Ok(self.last_id)
     }
 
-    /// Runs a slice of work, or else waits for the driver. `Idle` means that neither is left.
+    /// Runs a slice of work, or else waits for other threads. `Idle` means that neither is left.
     fn step(&mut self) -> Result<Step> {
-        while let Some(outcome) = self.instance.host().workers.poll() {
-            self.resume(outcome)?;
+        while let Some(finished) = self.instance.host().workers.poll() {
+            self.take_in(finished)?;
         }
+        self.lend_errands()?;
         match self.instance.call(Verb::Step, 0)? {
             0 => match self.instance.host().workers.wait(&self.interrupt)? {
-                Some(outcome) => self.resume(outcome).map(|()| Step::Busy),
+                Some(finished) => self.take_in(finished).map(|()| Step::Busy),
                 None => Ok(Step::Idle),
             },
             1 => Ok(Step::Busy),
             address => self.reply_at(address).map(Step::Replied),
         }
+    }
+
+    fn lend_errands(&mut self) -> Result<()> {
+        while self.instance.host().workers.helpers.has_room()
+            && let record @ 1.. = self.instance.call(Verb::LendErrand, 0)?
+        {
+            let mut bytes = self.instance.host().workers.helpers.spare_buffer();
+            let id = self.instance.copy_errand(record, &mut bytes)?;
+            self.instance.host().workers.helpers.submit(Errand { id, bytes });
+        }
+        Ok(())
+    }
+
+    fn take_in(&mut self, finished: Finished) -> Result<()> {
+        match finished {
+            Finished::Import(outcome) => self.resume(outcome),
+            Finished::Errand(errand) => self.settle_errand(errand),
+        }
+    }
+
+    fn settle_errand(&mut self, errand: Errand) -> Result<()> {
+        let (id, answer) = (errand.id, self.copy_in(&errand.bytes).unwrap_or_default());
+        self.instance.host().workers.helpers.take_back(errand);
+        let code =
+            self.instance.try_call(Verb::SettleErrand, id, Span::default(), answer.buffer)?;
+        self.instance.check(code).map(drop)
     }
 
     fn resume(&mut self, outcome: Outcome) -> Result<()> {
@@ -198,13 +227,12 @@ impl Engine {
     }
 
     fn reply_at(&mut self, address: u32) -> Result<Reply> {
-        let (words, _) = self.instance.bytes(Span { address, len: 24 })?.as_chunks();
-        let field = |index: usize| u32::from_le_bytes(words[index]);
+        let [id, status, json, json_len, data, data_len] = self.instance.words(address)?;
         Ok(Reply {
-            id: field(0),
-            status: field(1).cast_signed(),
-            json: Span { address: field(2), len: field(3) },
-            data: Span { address: field(4), len: field(5) },
+            id,
+            status: status.cast_signed(),
+            json: Span { address: json, len: json_len },
+            data: Span { address: data, len: data_len },
         })
     }
 
@@ -219,6 +247,9 @@ impl Engine {
             reason: Option<Reason>,
         }
         let Failure { mut message, reason } = self.parse(reply.json)?;
+        if reply.status == abi::CORRUPT {
+            notes::forget_all();
+        }
         let is_from_host =
             reason.is_none() && matches!(reply.status, abi::IO | abi::NO_SPACE | abi::READ_ONLY);
         if let Some(cause) = self.instance.host().last_failure.take_if(|_| is_from_host) {

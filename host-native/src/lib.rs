@@ -29,6 +29,7 @@ mod get;
 mod interrupt;
 mod list;
 mod net;
+mod notes;
 mod owner;
 pub mod programs;
 mod put;
@@ -39,6 +40,7 @@ mod store;
 mod sync;
 pub mod tensor;
 mod update;
+mod user_cache;
 
 pub use doctor::{Finding, Verdict, doctor};
 pub use driver::Driver;

@@ -2,6 +2,7 @@
 
 mod input;
 mod source;
+mod stamp;
 mod upload;
 mod walk;
 
@@ -50,6 +51,8 @@ pub struct PutOptions {
     pub hash: Hash,
     /// Globs for what to leave out of a directory.
     pub exclude: Vec<String>,
+    /// Reads all of a directory's files, even those that look unchanged since its last put.
+    pub reread: bool,
     /// Refuses a name that is taken, instead of moving it.
     pub only_new: bool,
     /// Refuses a new entry if the store has this many.
@@ -67,7 +70,7 @@ impl PutOptions {
     }
 
     pub(crate) fn begin_request(&self, kind: Kind) -> Request<'_> {
-        let &Self { ref label, hash, ref exclude, only_new, max_artifacts } = self;
+        let &Self { ref label, hash, ref exclude, only_new, max_artifacts, .. } = self;
         Request::Begin { label, hash, only_new, max_artifacts, tree: kind == Kind::Tree, exclude }
     }
 }
@@ -106,7 +109,7 @@ pub(crate) fn put(
                 let path = cursor.path().display();
                 return Err(Error::invalid(format!("cannot put {path}: it is the store itself")));
             }
-            let mut upload = Upload::of_tree(engine, options)?;
+            let mut upload = Upload::of_tree(engine, options, cursor.identity())?;
             let skipped = walk::add_all(&mut upload, cursor, store)?;
             Ok(PutResult { skipped, ..upload.commit()? })
         }

@@ -15,7 +15,7 @@ use crate::envelope::Key;
 use crate::{
     Driver, Entries, Entry, Error, ErrorKind, Filter, GetResult, Interrupt, Overwrite, Part,
     Progress, PutOptions, PutResult, RepairReport, Result, Source, Stats, VerifyReport, gc, get,
-    owner, put,
+    notes, owner, put,
 };
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -175,7 +175,11 @@ impl Store {
     /// Checks one artifact, or the whole store. Damage is listed in the result, and is no error.
     pub fn verify(&mut self, id: Option<&str>) -> Result<VerifyReport> {
         self.driver.forget_copies();
-        self.settled(|engine, _| engine.ask(&Request::Verify { id }))
+        let report: VerifyReport = self.settled(|engine, _| engine.ask(&Request::Verify { id }))?;
+        if !report.damaged.is_empty() {
+            notes::forget_all();
+        }
+        Ok(report)
     }
 
     /// Rebuilds what can be rebuilt, and lists what is still damaged.

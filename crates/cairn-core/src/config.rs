@@ -20,6 +20,8 @@ pub struct Config {
     pub trusts_index: bool,
     /// Names this process in its leases, for [`crate::Collection::dead`].
     pub owner: String,
+    /// An errand encodes about this much, and one of an eighth of this is worth lending.
+    pub errand_bytes: usize,
     /// A data block is sealed once it holds this much.
     pub block_bytes: usize,
     /// An unfinished block up to this size travels inside its commit.
@@ -45,6 +47,7 @@ impl Default for Config {
             vector_bytes: 64 * MIB,
             trusts_index: false,
             owner: String::new(),
+            errand_bytes: MIB,
             block_bytes: 4 * MIB,
             inline_bytes: 256 * KIB,
             upload_records: 16_384,

@@ -3,8 +3,8 @@
 //! The engine is single-threaded `async` code that runs under any executor. It has no clock and no
 //! randomness of its own; callers pass both in. Start with [`Store`].
 //!
-//! Each layer uses only those before it: `io`, `asl` (objects and blocks), `index` and `table`,
-//! `log`, `cas` (artifacts), `catalog`, `gc`, `sync`, `store`.
+//! Each layer uses only those before it: `io`, `asl` (objects and blocks), `errand`, `index` and
+//! `table`, `log`, `cas` (artifacts), `catalog`, `gc`, `sync`, `store`.
 
 #![no_std]
 
@@ -12,6 +12,7 @@ extern crate alloc;
 
 mod cache;
 mod config;
+mod errand;
 mod error;
 mod gc;
 mod io;
@@ -49,6 +50,7 @@ pub use catalog::{
 };
 pub use catalog::{MAX_OFFERS_LEN, Offer};
 pub use config::Config;
+pub use errand::{Helper, Loan};
 pub use error::{Error, ErrorKind, Reason, Result};
 pub use gc::{Collected, Collection};
 pub use io::{BlockIo, Folder, IoFuture, Key, Written};
@@ -60,7 +62,7 @@ pub use store::{
     Access, Change, Changes, Damage, Evicted, Found, Repaired, Restored, Stats, Store, Stored,
     Upload, Verified,
 };
-pub use store::{Event, Feed, Findings, Publication, Scope, Workspace, Writer};
+pub use store::{Event, Feed, Findings, Publication, Scope, Stamp, Workspace, Writer};
 pub use store::{Export, Exported, Received, Receiving};
 pub use sync::{Pace, Packed, Peer, Source};
 pub use task::{Progress, yield_now};

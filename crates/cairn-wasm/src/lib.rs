@@ -21,6 +21,8 @@ mod download;
 #[cfg(feature = "store")]
 mod envelope;
 #[cfg(feature = "store")]
+mod errands;
+#[cfg(feature = "store")]
 mod exclude;
 #[cfg(feature = "store")]
 mod executor;
@@ -42,6 +44,8 @@ mod request;
 mod service;
 #[cfg(feature = "store")]
 mod snapshots;
+#[cfg(feature = "store")]
+mod stamps;
 #[cfg(feature = "store")]
 mod store_code;
 #[cfg(feature = "store")]

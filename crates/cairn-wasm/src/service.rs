@@ -12,7 +12,7 @@ use crate::policy::Policy;
 use crate::reply::{self, EntryFields, Reply};
 use crate::request::{self, Begin, Get, Hex, List, Open, Put, Request};
 use crate::transfer::Transfers;
-use crate::{bundles, collecting, executor, labels, programs, snapshots, sync};
+use crate::{bundles, collecting, executor, labels, programs, snapshots, stamps, sync};
 use cairn_core::{Access, BlockIo, Config, Keyed, Kind, Query, Secret, Store, Upload};
 use futures_util::future::LocalBoxFuture;
 use serde::Serialize;
@@ -186,29 +186,41 @@ impl Service {
             }
             Request::Begin(begin) => task(self.begin(begin)),
             Request::Admit { upload, names } => task(async move { self.admit(upload, &names) }),
-            Request::Write { upload } => {
-                self.continue_upload(upload, async move |upload| upload.write(&data).await)
-            }
-            Request::File { upload, name, executable } => {
+            Request::Write { upload } => self.continue_upload(upload, async move |upload| {
+                Ok(upload.write(&data).await.map(|()| Reply::empty())?)
+            }),
+            Request::File { upload, name, executable, stamp } => {
                 self.continue_upload(upload, async move |upload| {
-                    upload.add_file(&name.0, &data, executable.unwrap_or(false)).await
+                    let stamp = stamp.map(|it| stamps::split(&it.0).map(|it| it.0)).transpose()?;
+                    upload
+                        .add_stamped_file(&name.0, &data, executable == Some(true), stamp)
+                        .await?;
+                    Ok(Reply::empty())
                 })
             }
-            Request::Link { upload, name, target } => self
-                .continue_upload(upload, async move |upload| {
-                    upload.add_link(&name.0, &target.0).await
-                }),
-            Request::Enter { upload, name } => {
-                self.continue_upload(upload, async move |upload| upload.enter(&name.0).await)
+            Request::Notes { upload, now } => self.continue_upload(upload, async move |upload| {
+                Ok(Reply::new(&json!({ "reusable": upload.take_notes(&data, now).await? })))
+            }),
+            Request::Reuse { upload } => self.continue_upload(upload, async move |upload| {
+                let reused = upload.reuse(&stamps::of_files(&data)?).await?;
+                Ok(Reply::empty().with_data(reused.into_iter().map(u8::from).collect()))
+            }),
+            Request::Link { upload, name, target } => {
+                self.continue_upload(upload, async move |upload| {
+                    Ok(upload.add_link(&name.0, &target.0).await.map(|()| Reply::empty())?)
+                })
             }
-            Request::Leave { upload } => {
-                self.continue_upload(upload, async |upload| upload.leave().await)
-            }
-            Request::Commit { upload, now } => {
-                task(
-                    async move { Ok(self.uploads.take(upload)?.0.commit(&data, now).await?.into()) },
-                )
-            }
+            Request::Enter { upload, name } => self.continue_upload(upload, async move |upload| {
+                Ok(upload.enter(&name.0).await.map(|()| Reply::empty())?)
+            }),
+            Request::Leave { upload } => self.continue_upload(upload, async |upload| {
+                Ok(upload.leave().await.map(|()| Reply::empty())?)
+            }),
+            Request::Commit { upload, now } => task(async move {
+                let (stored, notes) =
+                    self.uploads.take(upload)?.0.commit_with_notes(&data, now).await?;
+                Ok(Reply::from(stored).with_data(notes))
+            }),
             Request::Abort { upload } => task(async move {
                 if let Ok(upload) = self.uploads.take(upload) {
                     upload.0.abort().await;
@@ -241,6 +253,10 @@ impl Service {
 
     fn opened(&self) -> Result<&(Store, HostIo)> {
         self.open.get().ok_or_else(|| Failure::new(INVALID_HANDLE, "no store has been opened"))
+    }
+
+    pub fn open_store(&self) -> Option<&Store> {
+        self.open.get().map(|(store, _)| store)
     }
 
     fn store(&self) -> Result<&Store> {
@@ -390,7 +406,9 @@ impl Service {
         if let Some(reference) = begin.expect {
             upload.expect(reference.parse()?);
         }
-        Ok(Reply::new(&json!({ "upload": self.uploads.add(Box::new((upload, exclusions))) })))
+        let store = self.store()?.id().map(hex::encode);
+        let upload = self.uploads.add(Box::new((upload, exclusions)));
+        Ok(Reply::new(&json!({ "upload": upload, "store": store })))
     }
 
     fn admit(&self, handle: u32, names: &[Hex]) -> Result<Reply> {
@@ -407,13 +425,13 @@ impl Service {
     fn continue_upload(
         self: Rc<Self>,
         handle: u32,
-        step: impl AsyncFnOnce(&mut Upload) -> cairn_core::Result<()> + 'static,
+        step: impl AsyncFnOnce(&mut Upload) -> Result<Reply> + 'static,
     ) -> LocalBoxFuture<'static, Reply> {
         task(async move {
             let mut held = self.uploads.take(handle)?;
-            step(&mut held.0).await?;
+            let reply = step(&mut held.0).await?;
             self.uploads.put_back(handle, held);
-            Ok(Reply::empty())
+            Ok(reply)
         })
     }
 }

@@ -1,17 +1,21 @@
 //! The verbs of `tts_call` that carry the store's requests.
 
-use crate::buffers;
 use crate::code::{Failure, OK, Result};
 use crate::executor::{self, Step};
 use crate::policy::Policy;
 use crate::reply::Reply;
 use crate::service::Service;
+use crate::{buffers, errands};
 use std::cell::RefCell;
 use std::rc::Rc;
 
 const START: u32 = 1;
 const STEP: u32 = 2;
 const CANCEL: u32 = 4;
+const COUNT_ERRANDS: u32 = 10;
+const LEND_ERRAND: u32 = 11;
+const RUN_ERRAND: u32 = 12;
+const SETTLE_ERRAND: u32 = 13;
 
 thread_local! {
     static SERVICE: RefCell<Option<Rc<Service>>> = const { RefCell::new(None) };
@@ -35,6 +39,10 @@ pub fn call(verb: u32, id: u32, json: (u32, u32), data: (u32, u32)) -> Result<i3
             executor::cancel(id);
             Ok(OK)
         }
+        COUNT_ERRANDS => Ok(service()?.open_store().map_or(0, errands::offered)),
+        LEND_ERRAND => Ok(service()?.open_store().map_or(0, errands::lend)),
+        RUN_ERRAND => Ok(errands::run(&buffers::take(data.0, data.1)?)),
+        SETTLE_ERRAND => errands::settle(id, buffers::take(data.0, data.1)?),
         _ => Err(Failure::unknown_verb(verb)),
     }
 }

@@ -36,6 +36,9 @@ pub enum Verb {
     Remove = 7,
     Save = 8,
     Audit = 9,
+    LendErrand = 11,
+    RunErrand = 12,
+    SettleErrand = 13,
 }
 
 pub fn tier(number: u32) -> Option<Tier> {

@@ -118,6 +118,19 @@ impl<H> Instance<H> {
         Ok(span)
     }
 
+    /// Replaces `bytes` with those of the errand's record at `address`, and gives its id.
+    pub fn copy_errand(&mut self, address: u32, bytes: &mut Vec<u8>) -> Result<u32> {
+        let [id, address, len] = self.words(address)?;
+        bytes.clear();
+        bytes.extend_from_slice(self.bytes(Span { address, len })?);
+        Ok(id)
+    }
+
+    pub fn words<const N: usize>(&mut self, address: u32) -> Result<[u32; N]> {
+        let (words, _) = self.bytes(Span { address, len: 4 * N as u32 })?.as_chunks();
+        Ok(std::array::from_fn(|index| u32::from_le_bytes(words[index])))
+    }
+
     pub fn free(&mut self, span: Span) -> Result<()> {
         self.enter(|it| it.dealloc.call(&mut it.store, (span.address, span.len)))
     }

@@ -137,6 +137,14 @@ pub enum Request<'a> {
         upload: u64,
         name: Hex<&'a OsStr>,
         executable: bool,
+        stamp: Option<Hex<&'a OsStr>>,
+    },
+    Notes {
+        upload: u64,
+        now: u64,
+    },
+    Reuse {
+        upload: u64,
     },
     Link {
         upload: u64,

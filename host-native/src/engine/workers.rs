@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
+use super::helpers::{Errand, Helpers};
 use crate::driver::{Driver, Key, Written};
 use crate::{Error, ErrorKind, Interrupt, Result};
 
@@ -27,6 +28,11 @@ pub enum Task {
     Delete,
 }
 
+pub enum Finished {
+    Import(Outcome),
+    Errand(Errand),
+}
+
 pub struct Outcome {
     pub ticket: u32,
     pub result: Result<Answer>,
@@ -43,8 +49,10 @@ pub struct Workers {
     driver: Arc<dyn Driver>,
     jobs: Sender<Job>,
     queue: Arc<Mutex<Receiver<Job>>>,
-    report: Sender<Outcome>,
-    outcomes: Receiver<Outcome>,
+    report: Sender<Finished>,
+    finished: Receiver<Finished>,
+    /// They report here too, so that the engine has one thing to wait for.
+    pub helpers: Helpers,
     threads: usize,
     in_flight: usize,
     has_given_up: bool,
@@ -53,10 +61,11 @@ pub struct Workers {
 impl Workers {
     pub fn new(driver: Arc<dyn Driver>) -> Self {
         let (jobs, queue) = mpsc::channel();
-        let (report, outcomes) = mpsc::channel();
+        let (report, finished) = mpsc::channel();
         let queue = Arc::new(Mutex::new(queue));
-        let has_given_up = false;
-        Self { driver, jobs, queue, report, outcomes, threads: 0, in_flight: 0, has_given_up }
+        let helpers = Helpers::new(report.clone());
+        let (threads, in_flight, has_given_up) = Default::default();
+        Self { driver, jobs, queue, report, finished, helpers, threads, in_flight, has_given_up }
     }
 
     pub fn submit(&mut self, job: Job) -> Result<()> {
@@ -74,25 +83,29 @@ impl Workers {
     }
 
     /// A finished job, if there is one.
-    pub fn poll(&mut self) -> Option<Outcome> {
-        self.outcomes.try_recv().ok().inspect(|_| self.in_flight -= 1)
+    pub fn poll(&mut self) -> Option<Finished> {
+        self.finished.try_recv().ok().inspect(|finished| self.count(finished))
     }
 
     /// Waits for a job to finish, unless none is in flight.
-    pub fn wait(&mut self, interrupt: &Interrupt) -> Result<Option<Outcome>> {
-        if self.in_flight == 0 {
+    pub fn wait(&mut self, interrupt: &Interrupt) -> Result<Option<Finished>> {
+        if self.in_flight == 0 && self.helpers.is_idle() {
             return Ok(None);
         }
         while !self.has_given_up {
             let is_last_wait = self.driver.is_remote() && interrupt.check().is_err();
-            if let Ok(outcome) = self.outcomes.recv_timeout(PATIENCE) {
-                self.in_flight -= 1;
-                return Ok(Some(outcome));
+            if let Ok(finished) = self.finished.recv_timeout(PATIENCE) {
+                self.count(&finished);
+                return Ok(Some(finished));
             }
             self.has_given_up = is_last_wait;
         }
         let message = "interrupted while the store did not answer: a change may still take effect";
         Err(Error::new(ErrorKind::Interrupted, message))
+    }
+
+    fn count(&mut self, finished: &Finished) {
+        self.in_flight -= usize::from(matches!(finished, Finished::Import(_)));
     }
 
     fn start_thread(&self) -> std::io::Result<()> {
@@ -105,7 +118,7 @@ impl Workers {
                 // Without an outcome, the engine would wait for this job for ever.
                 let result = panic::catch_unwind(AssertUnwindSafe(|| task.run(&*driver, &key)))
                     .unwrap_or_else(|_| Err(Error::new(ErrorKind::Io, "the driver panicked")));
-                let _ = report.send(Outcome { ticket, result });
+                let _ = report.send(Finished::Import(Outcome { ticket, result }));
             }
         })?;
         Ok(())

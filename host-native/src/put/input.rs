@@ -1,12 +1,13 @@
 //! Reads one file or stream, piece by piece, straight into the module's memory.
 
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io::{self, Read};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fs::{FileType, Stat, fstat};
 
+use super::stamp::Stamp;
 use crate::engine::{Engine, Piece};
 use crate::error::FileContext;
 use crate::{Error, ErrorKind, Interrupt, Result};
@@ -31,32 +32,11 @@ enum Origin<'a> {
     Reader(Box<dyn Read + 'a>),
 }
 
-/// What differs once a file has been written, even if its modification time was put back.
-#[derive(PartialEq)]
-struct Stamp {
-    size: u64,
-    modified: (i64, i64),
-    changed: (i64, i64),
-}
-
-impl Stamp {
-    fn of(metadata: &Metadata) -> Self {
-        Self {
-            size: metadata.len(),
-            modified: (metadata.mtime(), metadata.mtime_nsec()),
-            changed: (metadata.ctime(), metadata.ctime_nsec()),
-        }
-    }
-}
-
 impl<'a> Input<'a> {
-    pub fn open_file(file: File, metadata: &Metadata, name: PathBuf) -> Self {
-        if metadata.is_file() {
-            return Self::new(
-                Origin::Regular(file, Stamp::of(metadata)),
-                name,
-                Some(metadata.len()),
-            );
+    pub fn open_file(file: File, status: &Stat, name: PathBuf) -> Self {
+        if FileType::from_raw_mode(status.st_mode).is_file() {
+            let size = status.st_size.try_into().ok();
+            return Self::new(Origin::Regular(file, Stamp::of(status)), name, size);
         }
         // A pipe that holds a whole piece lets its writer run while the engine works.
         #[cfg(target_os = "linux")]
@@ -108,19 +88,28 @@ impl<'a> Input<'a> {
             }
             match self.origin.read(&mut buffer[filled..]) {
                 Ok(0) => self.has_ended = true,
-                Ok(count) => filled += count,
+                Ok(count) => {
+                    filled += count;
+                    self.has_ended = filled < buffer.len() && self.ends_after(filled);
+                }
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(error).or_cannot("read", &self.name),
             }
         }
     }
 
+    /// A regular file that stops short just where its size says has ended, which saves a call.
+    fn ends_after(&self, count: usize) -> bool {
+        matches!(self.origin, Origin::Regular(..))
+            && self.size == Some(self.position + count as u64)
+    }
+
     fn check_unchanged(&self) -> Result<()> {
         let Origin::Regular(file, stamp) = &self.origin else { return Ok(()) };
-        let metadata = file.metadata().or_cannot("read", &self.name)?;
-        if Stamp::of(&metadata) == *stamp {
+        let status = fstat(file).or_cannot("read", &self.name)?;
+        if Stamp::of(&status) == *stamp {
             Ok(())
-        } else if metadata.nlink() == 0 {
+        } else if status.st_nlink == 0 {
             Err(vanished(&self.name))
         } else {
             Err(changed(&self.name))

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::os::fd::AsFd;
 use std::path::Path;
 
-use rustix::fs::{Mode, OFlags};
+use rustix::fs::{FileType, Mode, OFlags, fstat};
 use rustix::io::Errno;
 
 use super::input::Input;
@@ -34,11 +34,11 @@ impl<'a> Source<'a> {
             }
             opened => opened.or_cannot("read", path)?,
         });
-        let metadata = file.metadata().or_cannot("read", path)?;
-        Ok(Self(if metadata.is_dir() {
+        let status = fstat(&file).or_cannot("read", path)?;
+        Ok(Self(if FileType::from_raw_mode(status.st_mode).is_dir() {
             Content::Directory(Cursor::new(file, path).or_cannot("read", path)?)
         } else {
-            Content::File(Input::open_file(file, &metadata, path.to_owned()))
+            Content::File(Input::open_file(file, &status, path.to_owned()))
         }))
     }
 
@@ -46,8 +46,8 @@ impl<'a> Source<'a> {
     pub fn stdin() -> Result<Self> {
         let name = Path::new("standard input");
         let file = File::from(io::stdin().as_fd().try_clone_to_owned().or_cannot("read", name)?);
-        let metadata = file.metadata().or_cannot("read", name)?;
-        Ok(Self(Content::File(Input::open_file(file, &metadata, name.to_owned()))))
+        let status = fstat(&file).or_cannot("read", name)?;
+        Ok(Self(Content::File(Input::open_file(file, &status, name.to_owned()))))
     }
 
     pub fn reader(reader: impl Read + 'a) -> Self {

@@ -1,12 +1,16 @@
 //! An upload in the engine, which is aborted unless it is committed.
 
 use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 
+use rustix::fs::{FileType, Stat};
 use serde::Deserialize;
 
 use super::input::Input;
-use crate::cursor::Child;
+use super::stamp::Stamp;
+use crate::cursor::{Child, Identity};
 use crate::engine::{Done, Engine, Hex, Piece, Request, now};
+use crate::notes::Notes;
 use crate::{Kind, Progress, PutOptions, PutResult, Result};
 
 /// Keeps a request small, however many names a directory has.
@@ -16,14 +20,30 @@ pub struct Upload<'a> {
     engine: &'a mut Engine,
     handle: u64,
     has_exclusions: bool,
+    notes: Option<Notes>,
+    can_reuse: bool,
     progress: Progress,
 }
 
 impl<'a> Upload<'a> {
-    pub fn of_tree(engine: &'a mut Engine, options: &PutOptions) -> Result<Self> {
-        let handle = begin(engine, options, Kind::Tree)?;
-        let has_exclusions = !options.exclude.is_empty();
-        Ok(Self { engine, handle, has_exclusions, progress: Progress { done: 0, total: None } })
+    fn new(engine: &'a mut Engine, handle: u64, total: Option<u64>) -> Self {
+        let progress = Progress { done: 0, total };
+        Self { engine, handle, has_exclusions: false, notes: None, can_reuse: false, progress }
+    }
+
+    pub fn of_tree(engine: &'a mut Engine, options: &PutOptions, top: Identity) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Reply {
+            reusable: bool,
+        }
+        let Begun { upload: handle, store } = begin(engine, options, Kind::Tree)?;
+        let mut upload = Self::new(engine, handle, None);
+        let notes = Notes::on(top, &store);
+        let old = if options.reread { Vec::new() } else { notes.load() };
+        let request = Request::Notes { upload: handle, now: now() };
+        upload.can_reuse = upload.engine.exchange::<Reply>(&request, &old)?.0.reusable;
+        (upload.notes, upload.has_exclusions) = (Some(notes), !options.exclude.is_empty());
+        Ok(upload)
     }
 
     /// Uploads a file whose `first` piece has been read.
@@ -34,14 +54,13 @@ impl<'a> Upload<'a> {
         mut rest: Input,
     ) -> Result<Self> {
         let handle = match begin(engine, options, Kind::File) {
-            Ok(handle) => handle,
+            Ok(begun) => begun.upload,
             Err(error) => {
                 engine.discard(first);
                 return Err(error);
             }
         };
-        let progress = Progress { done: 0, total: rest.size() };
-        let mut upload = Self { engine, handle, has_exclusions: false, progress };
+        let mut upload = Self::new(engine, handle, rest.size());
         let write = Request::Write { upload: handle };
         upload.send(&write, first)?;
         upload.stream(&mut rest, &write)?;
@@ -68,8 +87,51 @@ impl<'a> Upload<'a> {
         Ok(children)
     }
 
-    pub fn file(&mut self, name: &OsStr, executable: bool, mut input: Input) -> Result<()> {
-        self.stream(&mut input, &Request::File { upload: self.handle, name: Hex(name), executable })
+    /// Adds the files that have not changed since the last put, and gives the other children.
+    pub fn reuse(
+        &mut self,
+        mut children: Vec<Child>,
+        status_of: impl Fn(&OsStr) -> Option<Stat>,
+    ) -> Result<Vec<Child>> {
+        if !self.can_reuse {
+            return Ok(children);
+        }
+        let mut are_reused = vec![false; children.len()];
+        let mut files = (children.iter().zip(&mut are_reused))
+            .filter(|(child, _)| child.file_type == FileType::RegularFile)
+            .filter_map(|(child, is_reused)| Some((child, status_of(&child.name)?, is_reused)))
+            .peekable();
+        while files.peek().is_some() {
+            self.engine.interrupt.check()?;
+            let batch: Vec<_> = files.by_ref().take(NAMES_PER_REQUEST).collect();
+            let mut data = Vec::new();
+            for (child, status, _) in &batch {
+                for part in [&Stamp::of(status).0, child.name.as_bytes(), &[0]] {
+                    data.extend_from_slice(part);
+                }
+            }
+            let request = Request::Reuse { upload: self.handle };
+            let (_, verdicts) = self.engine.exchange::<Done>(&request, &data)?;
+            for ((_, status, is_reused), verdict) in batch.into_iter().zip(verdicts) {
+                *is_reused = verdict == 1;
+                self.progress.done += if *is_reused { status.st_size as u64 } else { 0 };
+            }
+            (self.engine.on_progress)(self.progress);
+        }
+        let mut are_reused = are_reused.into_iter();
+        children.retain(|_| are_reused.next() != Some(true));
+        Ok(children)
+    }
+
+    pub fn file(
+        &mut self,
+        name: &OsStr,
+        executable: bool,
+        stamp: Stamp,
+        mut input: Input,
+    ) -> Result<()> {
+        let (upload, stamp) = (self.handle, Some(Hex(OsStr::from_bytes(&stamp.0))));
+        self.stream(&mut input, &Request::File { upload, name: Hex(name), executable, stamp })
     }
 
     pub fn link(&mut self, name: &OsStr, target: &OsStr) -> Result<()> {
@@ -86,7 +148,10 @@ impl<'a> Upload<'a> {
 
     pub fn commit(self) -> Result<PutResult> {
         self.engine.interrupt.check()?;
-        self.engine.ask(&Request::Commit { upload: self.handle, now: now() })
+        let (result, new_notes) =
+            self.engine.fetch(&Request::Commit { upload: self.handle, now: now() })?;
+        self.notes.iter().for_each(|notes| notes.save(&new_notes));
+        Ok(result)
     }
 
     /// Sends all that is left of `input`, its last piece with `closing`.
@@ -120,10 +185,12 @@ impl Drop for Upload<'_> {
     }
 }
 
-fn begin(engine: &mut Engine, options: &PutOptions, kind: Kind) -> Result<u64> {
-    #[derive(Deserialize)]
-    struct Reply {
-        upload: u64,
-    }
-    engine.ask(&options.begin_request(kind)).map(|reply: Reply| reply.upload)
+#[derive(Deserialize)]
+struct Begun {
+    upload: u64,
+    store: String,
+}
+
+fn begin(engine: &mut Engine, options: &PutOptions, kind: Kind) -> Result<Begun> {
+    engine.ask(&options.begin_request(kind))
 }

@@ -4,20 +4,18 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::vec;
 
-use rustix::fs::{FileType, Mode, OFlags, openat, readlinkat};
+use rustix::fs::{AtFlags, FileType, Mode, OFlags, fstat, openat, readlinkat, statat};
 use rustix::io::Errno;
 
 use super::input::{Input, changed, vanished};
+use super::stamp::Stamp;
 use super::upload::Upload;
 use crate::cursor::{Child, Cursor, Identity};
 use crate::error::FileContext;
 use crate::{Result, Skipped};
-
-const OWNER_MAY_EXECUTE: u32 = 0o100;
 
 /// Adds everything under `cursor` but the directory `store`, and returns what had to be skipped.
 pub fn add_all(
@@ -66,12 +64,13 @@ impl Walk<'_, '_> {
         let flags = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
         let opened = openat(self.cursor.directory(), name, OFlags::RDONLY | flags, Mode::empty());
         let file = File::from(as_listed(opened, path)?);
-        let metadata = file.metadata().or_cannot("read", path)?;
-        if !metadata.is_file() {
+        let status = fstat(&file).or_cannot("read", path)?;
+        if !FileType::from_raw_mode(status.st_mode).is_file() {
             return Err(changed(path));
         }
-        let executable = metadata.mode() & OWNER_MAY_EXECUTE != 0;
-        self.upload.file(name, executable, Input::open_file(file, &metadata, path.to_owned()))
+        let executable = Mode::from_raw_mode(status.st_mode).contains(Mode::XUSR);
+        let input = Input::open_file(file, &status, path.to_owned());
+        self.upload.file(name, executable, Stamp::of(&status), input)
     }
 
     fn add_link(&mut self, name: &OsStr, path: &Path) -> Result<()> {
@@ -90,7 +89,12 @@ impl Walk<'_, '_> {
 
     fn list_directory(&mut self) -> Result<()> {
         let children = as_listed(self.cursor.children(), self.cursor.path())?;
-        self.unvisited.push(self.upload.admit(children)?.into_iter());
+        let children = self.upload.admit(children)?;
+        // A file that cannot be looked at is left for its visit to explain.
+        let status =
+            |name: &OsStr| statat(self.cursor.directory(), name, AtFlags::SYMLINK_NOFOLLOW);
+        let children = self.upload.reuse(children, |name| status(name).ok())?;
+        self.unvisited.push(children.into_iter());
         Ok(())
     }
 

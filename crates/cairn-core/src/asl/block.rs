@@ -10,6 +10,9 @@ use alloc::vec::Vec;
 const MAGIC: [u8; 8] = *b"CAIRNBLK";
 const HEADER_LEN: usize = 28;
 const MAX_OBJECTS: usize = 1 << 16;
+/// Leaves room for the errand that fills a pack, which is packed whole.
+const FULL_OBJECTS: usize = MAX_OBJECTS - 2 * MOST_OBJECTS_AT_ONCE;
+pub const MOST_OBJECTS_AT_ONCE: usize = 1024;
 
 /// Objects on their way into a block or a commit. Offsets count from the first object.
 #[derive(Clone, Default)]
@@ -32,8 +35,7 @@ impl Pack {
     }
 
     pub fn is_full(&self, block_bytes: usize) -> bool {
-        self.objects().len() >= block_bytes
-            || self.records.len() + self.bases.len() >= MAX_OBJECTS - 1
+        self.objects().len() >= block_bytes || self.records.len() + self.bases.len() >= FULL_OBJECTS
     }
 
     pub fn objects(&self) -> &[u8] {
@@ -59,19 +61,22 @@ impl Pack {
         self.append(key, plain.len() as u32, |buffer| codec.encode(plain, buffer))
     }
 
-    pub fn add_delta(&mut self, key: ObjectKey, plain_len: usize, delta: &[u8]) {
-        self.append(key, plain_len as u32, |buffer| {
-            buffer.put(delta);
-            Encoding::Delta
-        });
+    pub fn add_encoded(
+        &mut self,
+        key: ObjectKey,
+        plain_len: u32,
+        encoding: Encoding,
+        stored: &[u8],
+    ) -> Location {
+        self.append(key, plain_len, |buffer| {
+            buffer.put(stored);
+            encoding
+        })
     }
 
-    /// Adds an object that is encoded already.
+    /// Adds an object as it is stored elsewhere.
     pub fn copy(&mut self, key: ObjectKey, from: &Location, stored: &[u8]) {
-        self.append(key, from.plain_len, |buffer| {
-            buffer.put(stored);
-            from.encoding
-        });
+        self.add_encoded(key, from.plain_len, from.encoding, stored);
     }
 
     fn append(

@@ -1,5 +1,7 @@
 //! Content-defined cuts, by a gear hash that gets easier to satisfy past the usual length.
 
+use core::ops::ControlFlow::{self, Break, Continue};
+
 pub const MIN_CHUNK: usize = 32 << 10;
 const USUAL_CHUNK: usize = 56 << 10;
 pub const MAX_CHUNK: usize = 128 << 10;
@@ -9,7 +11,7 @@ const EARLY_BOUND: u64 = 1 << (64 - 17);
 const LATE_BOUND: u64 = 1 << (64 - 14);
 
 /// The first 256 outputs of SplitMix64 from seed 0.
-pub(super) static GEAR: [u64; 256] = {
+static GEAR: [u64; 256] = {
     let mut table = [0; 256];
     let mut byte = 0;
     while byte < 256 {
@@ -28,20 +30,22 @@ pub fn next_cut(bytes: &[u8]) -> Option<usize> {
     if bytes.len() <= MAX_CHUNK {
         return None;
     }
-    let mut hash = 0;
-    let mut scan = |start: usize, end: usize, bound: u64| {
-        let (groups, _) = bytes[start..end].as_chunks::<8>();
-        for (group_index, group) in groups.iter().enumerate() {
-            for (index, &byte) in group.iter().enumerate() {
-                hash = GEAR[usize::from(byte)].wrapping_add(hash << 1);
-                if hash < bound {
-                    return Some(start + group_index * 8 + index + 1);
-                }
+    let late = |hash| scan(&bytes[USUAL_CHUNK..MAX_CHUNK], hash, LATE_BOUND);
+    Some(match scan(&bytes[MIN_CHUNK..USUAL_CHUNK], 0, EARLY_BOUND) {
+        Break(len) => MIN_CHUNK + len,
+        Continue(hash) => late(hash).break_value().map_or(MAX_CHUNK, |len| USUAL_CHUNK + len),
+    })
+}
+
+/// The length up to the first hash below `bound`, or else the last hash.
+fn scan(bytes: &[u8], mut hash: u64, bound: u64) -> ControlFlow<usize, u64> {
+    for (group_index, group) in bytes.as_chunks::<8>().0.iter().enumerate() {
+        for (index, &byte) in group.iter().enumerate() {
+            hash = GEAR[usize::from(byte)].wrapping_add(hash << 1);
+            if hash < bound {
+                return Break(group_index * 8 + index + 1);
             }
         }
-        None
-    };
-    scan(MIN_CHUNK, USUAL_CHUNK, EARLY_BOUND)
-        .or_else(|| scan(USUAL_CHUNK, MAX_CHUNK, LATE_BOUND))
-        .or(Some(MAX_CHUNK))
+    }
+    Continue(hash)
 }

@@ -6,8 +6,11 @@ use super::{Location, ObjectKey};
 use crate::error::error;
 use crate::wire::{Input, Output};
 use crate::{Digest, Result, Secret};
+use alloc::rc::Rc;
 use alloc::vec::Vec;
-use zstd_safe::{CCtx, CParameter, DCtx};
+use core::cell::Cell;
+use core::mem;
+use zstd_safe::{CCtx, CDict, CParameter, DCtx};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
@@ -30,13 +33,33 @@ impl Encoding {
 pub enum Effort {
     Quick,
     /// For bytes that will cross a network.
+    Moderate,
     Thorough,
 }
+
+impl Effort {
+    pub fn from_id(id: u8) -> Option<Self> {
+        [Self::Quick, Self::Moderate, Self::Thorough].get(usize::from(id)).copied()
+    }
+
+    /// Roughly how many times as long as `Quick` it takes.
+    pub fn slowness(self) -> usize {
+        [1, 3, 4][self as usize]
+    }
+
+    pub fn bases_tried(self) -> usize {
+        [1, 1, 2][self as usize]
+    }
+}
+
+/// Below this, an object's time goes mostly to setting zstd up.
+pub const SMALL_OBJECT: usize = 16 << 10;
 
 /// Below this, a zstd frame's own bytes eat the gain.
 const SMALLEST_COMPRESSED: usize = 64;
 
-const DELTA_LEVEL: i32 = 3;
+const SMALL_DELTA_LEVEL: i32 = 1;
+const LEVELS: [i32; 3] = [3, 5, 9];
 
 /// zstd would take a base that starts with this for a trained dictionary.
 const DICTIONARY_MAGIC: [u8; 4] = [0x37, 0xa4, 0x30, 0xec];
@@ -45,16 +68,40 @@ const DICTIONARY_MAGIC: [u8; 4] = [0x37, 0xa4, 0x30, 0xec];
 pub struct Base {
     pub digest: Digest,
     pub plain: Vec<u8>,
-    pub stored_len: u32,
+    /// 0 until it has been encoded.
+    pub stored_len: Cell<u32>,
+}
+
+impl Base {
+    pub fn new(digest: Digest, plain: Vec<u8>, stored_len: u32) -> Rc<Self> {
+        Rc::new(Self { digest, plain, stored_len: stored_len.into() })
+    }
+}
+
+/// A base's bytes, and once they prove popular, zstd's tables for them.
+pub struct Dictionary<'a> {
+    plain: &'a [u8],
+    is_used: bool,
+    prepared: Option<CDict<'static>>,
+}
+
+impl<'a> Dictionary<'a> {
+    pub fn new(plain: &'a [u8]) -> Self {
+        Self { plain, is_used: false, prepared: None }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.plain.len()
+    }
 }
 
 /// Holds zstd's contexts and scratch space, which are too dear to make for each object.
 #[derive(Default)]
 pub struct Codec {
     /// One for each effort.
-    general: [Option<CCtx<'static>>; 2],
+    general: [Option<CCtx<'static>>; 3],
     for_planes: Option<CCtx<'static>>,
-    for_deltas: Option<CCtx<'static>>,
+    for_deltas: [Option<CCtx<'static>>; 3],
     decoder: Option<DCtx<'static>>,
     planes: Vec<u8>,
     frame: Vec<u8>,
@@ -106,18 +153,29 @@ impl Codec {
         })
     }
 
-    /// The stored form of `plain` as a delta against `base`, if that is at most `longest` bytes.
-    pub fn encode_delta(&mut self, plain: &[u8], base: &Base, longest: usize) -> Option<Vec<u8>> {
+    /// The zstd frame that makes `plain` out of `base`.
+    pub fn encode_delta(
+        &mut self,
+        effort: Effort,
+        plain: &[u8],
+        base: &mut Dictionary,
+    ) -> Option<&[u8]> {
         if base.plain.starts_with(&DICTIONARY_MAGIC) {
             return None;
         }
-        let context = self.for_deltas.get_or_insert_with(CCtx::create);
-        self.frame.clear();
-        self.frame.reserve(zstd_safe::compress_bound(plain.len()));
-        let len =
-            context.compress_using_dict(&mut self.frame, plain, &base.plain, DELTA_LEVEL).ok()?;
-        let fits = base.digest.len() + len <= longest.min(plain.len());
-        fits.then(|| [&base.digest[..], &self.frame].concat())
+        let context = self.for_deltas[effort as usize].get_or_insert_with(CCtx::create);
+        let frame = &mut self.frame;
+        frame.clear();
+        frame.reserve(zstd_safe::compress_bound(plain.len()));
+        let written = if plain.len() >= SMALL_OBJECT {
+            context.compress_using_dict(frame, plain, base.plain, LEVELS[effort as usize])
+        } else if mem::replace(&mut base.is_used, true) {
+            let prepare = || CDict::create(base.plain, SMALL_DELTA_LEVEL);
+            context.compress_using_cdict(frame, plain, base.prepared.get_or_insert_with(prepare))
+        } else {
+            context.compress_using_dict(frame, plain, base.plain, SMALL_DELTA_LEVEL)
+        };
+        written.ok().map(|_| &frame[..])
     }
 
     fn encode_planes(
@@ -151,7 +209,7 @@ impl Codec {
         key: &ObjectKey,
         location: &Location,
         stored: Option<&[u8]>,
-        base: Option<&Base>,
+        base: Option<&[u8]>,
         out: &mut Vec<u8>,
     ) -> Result<()> {
         let start = out.len();
@@ -171,7 +229,7 @@ impl Codec {
     /// As [`Self::decode`], and for a delta too.
     pub fn decode_on(
         &mut self,
-        base: Option<&Base>,
+        base: Option<&[u8]>,
         encoding: Encoding,
         stored: &[u8],
         plain: &mut [u8],
@@ -179,10 +237,9 @@ impl Codec {
         let (Encoding::Delta, Some(base)) = (encoding, base) else {
             return self.decode(encoding, stored, plain);
         };
-        let (frame, decoder) =
-            (stored.strip_prefix(&base.digest)?, self.decoder.get_or_insert_with(DCtx::create));
-        (decoder.decompress_using_dict(plain, frame, &base.plain).ok()? == plain.len())
-            .then_some(())
+        let frame = stored.get(size_of::<Digest>()..)?;
+        let decoder = self.decoder.get_or_insert_with(DCtx::create);
+        (decoder.decompress_using_dict(plain, frame, base).ok()? == plain.len()).then_some(())
     }
 
     /// Fills `plain` exactly, or fails.
@@ -214,9 +271,10 @@ impl Codec {
     }
 }
 
-const GENERAL: [&[CParameter]; 2] = [
-    &[CParameter::CompressionLevel(3)],
-    &[CParameter::CompressionLevel(5), CParameter::SearchLog(5)],
+const GENERAL: [&[CParameter]; 3] = [
+    &[CParameter::CompressionLevel(LEVELS[0])],
+    &[CParameter::CompressionLevel(LEVELS[1]), CParameter::SearchLog(5)],
+    &[CParameter::CompressionLevel(LEVELS[2])],
 ];
 
 /// Short matches among exponents are chance, and cost more than entropy coding alone.

@@ -35,9 +35,9 @@ impl Bases {
     }
 
     /// `None` unless the object is a delta.
-    pub fn under(&self, location: &Location, stored: Option<&[u8]>) -> Result<Option<&Base>> {
+    pub fn under(&self, location: &Location, stored: Option<&[u8]>) -> Result<Option<&[u8]>> {
         let base = stored.and_then(|stored| self.0.get(&location.base(stored)?));
-        base.map(|base| base.as_deref().map_err(Clone::clone)).transpose()
+        base.map(|base| base.as_ref().map(|base| &base.plain[..]).map_err(Clone::clone)).transpose()
     }
 }
 
@@ -62,7 +62,7 @@ pub(super) async fn read_base_at(ledger: &Ledger, location: &Location) -> Result
     if stored.and_then(|it| ledger.codec.borrow_mut().decode(encoding, &it, &mut plain)).is_none() {
         return Ok(None);
     }
-    let base = Rc::new(Base { digest: blake3(&plain), plain, stored_len });
+    let base = Base::new(blake3(&plain), plain, stored_len);
     ledger.bases.insert((block, offset), base.clone(), plain_len as usize);
     Ok(Some(base))
 }

@@ -2,10 +2,14 @@
 
 use super::bases::Bases;
 use crate::asl::{Location, ObjectKey};
+use crate::errand::{Errand, decode};
 use crate::error::error;
 use crate::log::{Ledger, State};
 use crate::{IoFuture, Result};
 use alloc::vec::Vec;
+use core::pin::Pin;
+use core::task::{Context, Waker};
+use futures_util::future::{MaybeDone, maybe_done};
 
 /// An object, and its plain length if the one who wants it knows that.
 pub(super) type Wanted = (ObjectKey, Option<u64>);
@@ -14,7 +18,14 @@ pub(super) type Wanted = (ObjectKey, Option<u64>);
 pub(super) struct Fetch {
     objects: Vec<(ObjectKey, Location)>,
     /// One for each run of neighbours.
-    reads: Vec<IoFuture<Option<Vec<u8>>>>,
+    reads: Vec<Read>,
+}
+
+type Read = MaybeDone<IoFuture<Option<Vec<u8>>>>;
+
+async fn bytes_of(mut read: Read) -> Result<Option<Vec<u8>>> {
+    (&mut read).await;
+    Pin::new(&mut read).take_output().expect("the read has ended")
 }
 
 fn are_neighbours((_, a): &(ObjectKey, Location), (_, b): &(ObjectKey, Location)) -> bool {
@@ -38,18 +49,42 @@ impl Fetch {
     pub fn at(ledger: &Ledger, objects: Vec<(ObjectKey, Location)>) -> Self {
         let reads = objects.chunk_by(are_neighbours).map(|run| {
             let len = run.iter().map(|(_, location)| location.stored_len as usize).sum();
-            ledger.io.read(run[0].1.key(), run[0].1.offset.into(), len)
+            maybe_done(ledger.io.read(run[0].1.key(), run[0].1.offset.into(), len))
         });
         Self { reads: reads.collect(), objects }
     }
 
+    pub fn plain_len(&self) -> usize {
+        self.objects.iter().map(|(_, location)| location.plain_len as usize).sum()
+    }
+
+    pub fn has_arrived(&mut self) -> bool {
+        let context = &mut Context::from_waker(Waker::noop());
+        self.reads.iter_mut().all(|read| Pin::new(read).poll(context).is_ready())
+    }
+
+    /// Leaves the rest of [`Self::finish`] to an errand. The objects must be chunks.
+    pub async fn into_errand(self, ledger: &Ledger) -> Result<Errand> {
+        let len = self.objects.iter().map(|(_, location)| location.stored_len as usize).sum();
+        let mut order = decode::Order::with_capacity(len);
+        for (run, read) in self.objects.chunk_by(are_neighbours).zip(self.reads) {
+            let (stored, start) = (bytes_of(read).await?.unwrap_or_default(), run[0].1.offset);
+            let bases = Bases::of(ledger, run, &stored, start).await?;
+            for (key, location) in run {
+                let stored = location.within(&stored, start);
+                let base = bases.under(location, stored)?;
+                order.add(&key.digest, location, stored.unwrap_or_default(), base);
+            }
+        }
+        Ok(ledger.errands.add(order.into_bytes(), true))
+    }
+
     /// The objects' plain bytes, end to end.
     pub async fn finish(self, ledger: &Ledger) -> Result<Vec<u8>> {
-        let len = self.objects.iter().map(|(_, location)| location.plain_len as usize).sum();
-        let mut plain = Vec::with_capacity(len);
+        let mut plain = Vec::with_capacity(self.plain_len());
         for (run, read) in self.objects.chunk_by(are_neighbours).zip(self.reads) {
             let (_, first) = run[0];
-            let stored = read.await?.ok_or_else(|| first.key().missing())?;
+            let stored = bytes_of(read).await?.ok_or_else(|| first.key().missing())?;
             let bases = Bases::of(ledger, run, &stored, first.offset).await?;
             let mut codec = ledger.codec.borrow_mut();
             for (key, location) in run {
@@ -68,7 +103,7 @@ impl Fetch {
     ) -> Result<Vec<bool>> {
         let (mut are_sound, mut plain) = (Vec::new(), Vec::new());
         for (run, read) in self.objects.chunk_by(are_neighbours).zip(self.reads) {
-            let (stored, start) = (read.await?.unwrap_or_default(), run[0].1.offset);
+            let (stored, start) = (bytes_of(read).await?.unwrap_or_default(), run[0].1.offset);
             let bases = Bases::of(ledger, run, &stored, start).await?;
             let mut codec = ledger.codec.borrow_mut();
             for ((_, location), expected) in run.iter().zip(&mut expected) {

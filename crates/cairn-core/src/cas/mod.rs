@@ -4,6 +4,7 @@ mod bases;
 mod check;
 mod copy;
 mod differ;
+mod encoder;
 mod fetch;
 pub mod manifest;
 mod packer;
@@ -21,7 +22,7 @@ pub(crate) use fetch::{read_object_at, read_objects};
 pub(crate) use packer::Packer;
 pub use reader::Reader;
 pub(crate) use rescue::rescue;
-pub(crate) use trace::{Tracer, Visitor};
+pub(crate) use trace::{Tracer, Visitor, is_indexed};
 pub use walker::{Item, Walker};
 pub(crate) use writer::ArtifactWriter;
 

@@ -1,17 +1,16 @@
 //! Gathers an upload's new objects into blocks, and commits them.
 
+use super::encoder::{Encoder, Form};
 use super::fetch::Fetch;
 use super::rescue::rescue_bases;
-use super::similar::{Matcher, SMALLEST_HINTED};
+use super::similar::Matcher;
 use crate::asl::block::Pack;
-use crate::asl::encoding::{Base, Encoding};
-use crate::asl::sketch::Sketch;
 use crate::asl::{Location, ObjectKey, Record};
 use crate::cache::HashSet;
 use crate::io::BlockSink;
 use crate::log::lists::Block;
 use crate::log::{Lease, Ledger, Purpose, Request};
-use crate::{ErrorKind, Reason, Result, Secret};
+use crate::{Error, ErrorKind, Reason, Result, Secret};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -24,24 +23,19 @@ pub(crate) enum Shelf {
     Large,
 }
 
-#[derive(Clone, Copy)]
-enum Form {
-    Smallest,
-    /// A delta would not hide a damaged copy.
-    Full,
-}
-
 pub(crate) struct Packer {
     pub(super) ledger: Rc<Ledger>,
     pub lease: Lease<Rc<Ledger>>,
     pub(super) open: [Pack; 2],
+    pub(super) encoder: Encoder,
     pub(super) matcher: Matcher,
     /// Sealed, and not yet committed.
     blocks: Vec<Block>,
     records: Vec<Record>,
+    lost: Option<Error>,
     /// The objects that this packer has and the index lacks.
     pub(super) uncommitted: HashSet<ObjectKey>,
-    /// The encoded length of all that it has added.
+    /// The encoded length of all that it has packed.
     pub stored: u64,
     /// Whether any object that it was given is now known only to the index.
     pub relies_on_index: bool,
@@ -55,9 +49,11 @@ impl Packer {
             lease: Lease::new(ledger.clone(), purpose),
             ledger,
             open: Default::default(),
+            encoder: Encoder::default(),
             matcher: Matcher::default(),
             blocks: Vec::new(),
             records: Vec::new(),
+            lost: None,
             uncommitted: HashSet::default(),
             stored: 0,
             relies_on_index: false,
@@ -110,47 +106,27 @@ impl Packer {
         self.commit_if_many().await
     }
 
-    async fn add(&mut self, key: ObjectKey, plain: &[u8], shelf: Shelf, form: Form) -> Result<()> {
-        if !self.uncommitted.insert(key) {
-            return Ok(());
-        }
-        let has_company = !self.lease.grants.is_empty();
-        let delta_key = key.as_delta().filter(|_| has_company || plain.len() >= SMALLEST_HINTED);
-        let sketch = delta_key.and_then(|_| Sketch::of(plain));
-        if let (Form::Smallest, Some(delta_key), Some(sketch)) = (form, delta_key, &sketch)
-            && let Some(delta) = Box::pin(self.matcher.delta(&self.ledger, sketch, plain)).await?
-        {
-            self.open[shelf as usize].add_delta(delta_key, plain.len(), &delta);
-            self.stored += delta.len() as u64;
-            return self.seal_if_full(shelf).await;
-        }
-        let pack = &mut self.open[shelf as usize];
-        let Location { stored_len, encoding, .. } =
-            pack.add(key, plain, &mut self.ledger.codec.borrow_mut());
-        self.stored += u64::from(stored_len);
-        if let Some(sketch) = sketch.filter(|_| encoding != Encoding::Raw) {
-            pack.hint(sketch.hints(stored_len));
-            let base = Base { digest: key.digest, plain: plain.to_vec(), stored_len };
-            self.matcher.remember(&self.ledger, &sketch, base);
-        }
-        self.seal_if_full(shelf).await
-    }
-
     pub(super) async fn seal_if_full(&mut self, shelf: Shelf) -> Result<()> {
         let (pack, block_bytes) = (&mut self.open[shelf as usize], self.ledger.config.block_bytes);
         if pack.is_full(block_bytes) {
             // More is likely to follow, and growing a block by doubling would copy it.
-            let pack = mem::replace(pack, Pack::with_capacity(block_bytes + block_bytes / 8));
+            let pack = mem::replace(pack, Pack::with_capacity(block_bytes + block_bytes / 3));
             Box::pin(self.seal(pack)).await?;
         }
         Ok(())
     }
 
     async fn seal(&mut self, pack: Pack) -> Result<()> {
-        let (block, records) = Block::write(pack, &mut self.lease).await?;
+        let (block, records) =
+            Block::write(pack, &mut self.lease).await.inspect_err(|error| self.lose(error))?;
         self.blocks.push(block);
         self.records.extend(records);
         Ok(())
+    }
+
+    /// Deltas may rest on objects that are now lost, so nothing more can be committed.
+    pub(super) fn lose(&mut self, cause: &Error) {
+        self.lost = Some(cause.clone());
     }
 
     /// Keeps memory bounded however long the upload is. No name leads to these objects yet.
@@ -167,6 +143,7 @@ impl Packer {
     }
 
     async fn seal_over(&mut self, bytes: Option<usize>) -> Result<()> {
+        self.finish_encoding().await?;
         for shelf in 0..self.open.len() {
             let pack = &mut self.open[shelf];
             if !pack.is_empty() && Some(pack.objects().len()) > bytes {
@@ -195,6 +172,8 @@ impl Packer {
 
     /// Commits everything along with what `request` makes. The lease stays open.
     pub async fn commit(&mut self, request: &dyn Fn() -> Request) -> Result<()> {
+        self.lost.clone().map_or(Ok(()), Err)?;
+        self.finish_encoding().await?;
         self.lease.settle().await?;
         self.relies_on_index = true;
         let (mut inline, records) =
@@ -262,6 +241,7 @@ impl Packer {
     }
 
     pub async fn abandon(&mut self) {
+        self.encoder = Encoder::default();
         Box::pin(self.lease.abandon()).await;
     }
 }

@@ -4,18 +4,21 @@ use super::fetch::{Fetch, Wanted, read_objects};
 use super::manifest::{Link, Node};
 use super::{Artifact, is_bare_chunk};
 use crate::asl::ObjectKey;
-use crate::error::error;
+use crate::errand::Errand;
+use crate::error::{error, split_damage};
 use crate::log::Ledger;
 use crate::{Ref, Result, yield_now};
 use alloc::boxed::Box;
+use alloc::collections::VecDeque;
 use alloc::rc::Rc;
 use alloc::vec::{IntoIter, Vec};
+use core::mem;
 use core::ops::Range;
 
 const PIECE_BYTES: u64 = 1 << 20;
 const PIECE_CHUNKS: usize = 64;
 
-/// Yields verified bytes, about 1 MiB at a time, and reads one piece ahead.
+/// Yields verified bytes, about 1 MiB at a time, and reads further ahead the longer it goes on.
 pub struct Reader {
     ledger: Rc<Ledger>,
     reference: Ref,
@@ -26,21 +29,31 @@ pub struct Reader {
     planned: u64,
     /// From the top of the manifest down: each node's level and remaining links.
     path: Vec<(u8, IntoIter<Link>)>,
-    ahead: Option<Piece>,
+    ahead: VecDeque<Piece>,
+    pieces_returned: usize,
+    /// Planning has failed. The error is met again once the pieces before it have been returned.
+    is_stuck: bool,
 }
 
 struct Piece {
     start: u64,
     chunks: Vec<Wanted>,
-    /// If it could not be started, reading it in its turn will find out why.
-    fetch: Option<Fetch>,
+    stage: Stage,
+}
+
+enum Stage {
+    Reading(Fetch),
+    Decoding(Errand),
+    /// Reading it again in its turn will find out why, or find that its objects have moved.
+    Failed,
 }
 
 impl Reader {
     /// `range` must lie within the artifact.
     pub(crate) fn new(ledger: Rc<Ledger>, artifact: &Artifact, range: Range<u64>) -> Self {
         let Artifact { reference, len, .. } = *artifact;
-        Self { ledger, reference, len, range, planned: 0, path: Vec::new(), ahead: None }
+        let (planned, path, ahead, pieces_returned, is_stuck) = Default::default();
+        Self { ledger, reference, len, range, planned, path, ahead, pieces_returned, is_stuck }
     }
 
     /// How many bytes are still to come.
@@ -91,29 +104,40 @@ impl Reader {
 
     fn rewind(&mut self) {
         self.path.clear();
-        (self.planned, self.ahead) = (0, None);
+        self.ahead.clear();
+        (self.planned, self.is_stuck) = (0, false);
     }
 
     async fn next_piece(&mut self) -> Result<(u64, Vec<u8>)> {
-        let piece = match self.ahead.take() {
+        let mut piece = match self.ahead.pop_front() {
             Some(piece) => piece,
             None => self.plan().await?,
         };
-        if self.planned < self.range.end {
+        self.pieces_returned += 1;
+        self.plan_ahead().await;
+        piece.start_decoding(&self.ledger).await;
+        for later in &mut self.ahead {
+            if later.has_arrived() {
+                later.start_decoding(&self.ledger).await;
+            }
+        }
+        if self.is_stuck && self.ahead.is_empty() {
+            self.rewind();
+        }
+        Ok((piece.start, piece.finish(&self.ledger).await?))
+    }
+
+    async fn plan_ahead(&mut self) {
+        while self.planned < self.range.end
+            && !self.is_stuck
+            && self.ahead.len() < self.pieces_returned
+            && (self.ahead.is_empty() || !self.ledger.errands.is_too_many(self.ahead.len() + 1))
+        {
             match self.plan().await {
-                Ok(ahead) => self.ahead = Some(ahead),
-                // The error is met again once the bytes before it have been returned.
-                Err(_) => self.rewind(),
+                Ok(piece) => self.ahead.push_back(piece),
+                Err(_) => self.is_stuck = true,
             }
         }
-        if let Some(fetch) = piece.fetch {
-            match fetch.finish(&self.ledger).await {
-                // The objects may have moved since they were looked up.
-                Err(error) if error.is_damage() => {}
-                result => return Ok((piece.start, result?)),
-            }
-        }
-        Ok((piece.start, read_objects(&self.ledger, &piece.chunks).await?))
     }
 
     async fn plan(&mut self) -> Result<Piece> {
@@ -121,8 +145,8 @@ impl Reader {
         let start = self.planned - links.iter().map(|link| link.len).sum::<u64>();
         let chunks: Vec<_> =
             links.iter().map(|link| (ObjectKey::chunk(link.digest), Some(link.len))).collect();
-        let fetch = Fetch::start(&self.ledger, &self.ledger.state(), &chunks).await.ok();
-        Ok(Piece { start, chunks, fetch })
+        let fetch = Fetch::start(&self.ledger, &self.ledger.state(), &chunks).await;
+        Ok(Piece { start, chunks, stage: fetch.map_or(Stage::Failed, Stage::Reading) })
     }
 
     async fn next_links(&mut self) -> Result<Vec<Link>> {
@@ -164,5 +188,33 @@ impl Reader {
             node.ok_or_else(|| error!(Corrupt, "the manifest of {} is malformed", self.reference))?;
         self.path.push((node.level, node.links.into_iter()));
         Ok(())
+    }
+}
+
+impl Piece {
+    fn has_arrived(&mut self) -> bool {
+        if let Stage::Reading(fetch) = &mut self.stage { fetch.has_arrived() } else { false }
+    }
+
+    async fn start_decoding(&mut self, ledger: &Ledger) {
+        self.stage = match mem::replace(&mut self.stage, Stage::Failed) {
+            Stage::Reading(fetch) if ledger.is_worth_lending(fetch.plain_len()) => {
+                fetch.into_errand(ledger).await.map_or(Stage::Failed, Stage::Decoding)
+            }
+            other => other,
+        };
+    }
+
+    async fn finish(self, ledger: &Ledger) -> Result<Vec<u8>> {
+        let bytes = match self.stage {
+            Stage::Reading(fetch) => split_damage(fetch.finish(ledger).await)?.ok(),
+            Stage::Decoding(errand) => Some(ledger.errands.finish(&errand, &ledger.codec).await),
+            Stage::Failed => None,
+        };
+        let len: u64 = self.chunks.iter().filter_map(|&(_, len)| len).sum();
+        match bytes.filter(|bytes| bytes.len() as u64 == len) {
+            Some(bytes) => Ok(bytes),
+            None => read_objects(ledger, &self.chunks).await,
+        }
     }
 }

@@ -1,24 +1,24 @@
-//! Finds a stored chunk that is like a new one, and makes a delta against it if that clearly pays.
+//! Finds stored chunks that are like a new one, and keeps track of those that deltas rest on.
 
 use super::bases::read_base_at;
 use crate::asl::encoding::Base;
 use crate::asl::sketch::Sketch;
 use crate::asl::{Location, ObjectKey};
 use crate::cache::{HashMap, PageId};
+use crate::errand::encode::Candidate;
 use crate::log::Ledger;
 use crate::{Digest, Result};
+use alloc::boxed::Box;
 use alloc::collections::BTreeSet;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
-
-/// A delta is kept if it is at most this share of what the chunk would likely take in full.
-/// Otherwise the chunk is stored in full, and becomes the base for those that follow it.
-const MOST_PERCENT: u64 = 45;
 
 /// Shorter chunks are too short to be like any that has a hint in the index.
 pub(super) const SMALLEST_HINTED: usize = 2048;
 
 const MOST_FEATURES: usize = 1 << 17;
+/// With so many features in common with a chunk at hand, the index is not asked for a better one.
+const AMPLE_VOTES: u8 = 3;
 
 /// Belongs to one commit of one upload. After that, its chunks are found as any others are.
 #[derive(Default)]
@@ -36,70 +36,73 @@ fn own_page(digest: &Digest) -> PageId {
     (ObjectKey::chunk(*digest).word(0), u32::MAX)
 }
 
-/// The one that comes most often, and how often.
-fn favourite<T: PartialEq>(votes: &[T]) -> Option<(&T, usize)> {
-    let tally =
-        votes.iter().map(|vote| (vote, votes.iter().filter(|&other| other == vote).count()));
-    tally.max_by_key(|&(_, count)| count)
+/// Takes out the one that comes most often, and says how often.
+fn take_favourite<T: Copy + PartialEq>(votes: &mut Vec<T>) -> Option<(T, u8)> {
+    let count = |vote: &T| votes.iter().filter(|&other| other == vote).count() as u8;
+    let (vote, count) = votes.iter().map(|vote| (*vote, count(vote))).max_by_key(|it| it.1)?;
+    votes.retain(|other| *other != vote);
+    Some((vote, count))
 }
 
 impl Matcher {
-    pub fn remember(&mut self, ledger: &Ledger, sketch: &Sketch, base: Base) {
+    pub fn remember(&mut self, ledger: &Ledger, sketch: &Sketch, base: Rc<Base>) {
         if self.own.len() >= MOST_FEATURES {
             self.own.clear();
         }
-        self.own.extend(sketch.features().iter().map(|&feature| (feature, base.digest)));
+        self.own.extend(sketch.features().map(|feature| (feature, base.digest)));
         let (page, bytes) = (own_page(&base.digest), base.plain.len());
-        ledger.bases.insert(page, Rc::new(base), bytes);
-    }
-
-    /// The stored form of a delta for `plain`.
-    pub async fn delta(
-        &mut self,
-        ledger: &Ledger,
-        sketch: &Sketch,
-        plain: &[u8],
-    ) -> Result<Option<Vec<u8>>> {
-        let position = ledger.state().position();
-        let Some(base) = self.choose(ledger, sketch, plain.len()).await? else { return Ok(None) };
-        let in_full =
-            u64::from(base.stored_len) * plain.len() as u64 / base.plain.len().max(1) as u64;
-        let longest = (in_full * MOST_PERCENT / 100) as usize;
-        let delta = ledger.codec.borrow_mut().encode_delta(plain, &base, longest);
-        if delta.is_some() {
-            self.rely_on(base.digest, position);
-        }
-        Ok(delta)
+        ledger.bases.insert(page, base, bytes);
     }
 
     /// The base was seen at `position` or later.
     pub fn rely_on(&mut self, base: Digest, position: u64) {
         self.used.insert(ObjectKey::chunk(base));
-        self.since.get_or_insert(position);
+        self.since = Some(self.since.map_or(position, |since| since.min(position)));
     }
 
-    async fn choose(
+    /// Up to `most` bases for a chunk of this length, the likeliest first.
+    pub async fn candidates(
         &self,
         ledger: &Ledger,
         sketch: &Sketch,
         len: usize,
-    ) -> Result<Option<Rc<Base>>> {
-        let own: Vec<_> = sketch.features().iter().filter_map(|it| self.own.get(it)).collect();
-        let own = favourite(&own).and_then(|(&digest, votes)| {
-            Some((ledger.bases.get(own_page(digest)).filter(|it| it.digest == *digest)?, votes))
-        });
-        let to_beat = own.as_ref().map_or(0, |&(_, votes)| votes);
-        if len >= SMALLEST_HINTED && 2 * to_beat < sketch.features().len() {
-            let hints = ledger.locate(&Vec::from_iter(sketch.keys())).await?;
-            let hints: Vec<_> = hints.into_iter().flatten().collect();
-            if let Some((location, _)) = favourite(&hints).filter(|&(_, votes)| votes > to_beat)
-                && let Some(base) = confirm(ledger, location).await?
-            {
-                return Ok(Some(base));
-            }
+        most: usize,
+    ) -> Result<Vec<Candidate>> {
+        let mut own: Vec<_> = sketch.features().filter_map(|it| self.own.get(&it)).collect();
+        let mut found = Vec::new();
+        while found.len() < most
+            && let Some((digest, votes)) = take_favourite(&mut own)
+        {
+            let base = ledger.bases.get(own_page(digest)).filter(|it| it.digest == *digest);
+            found.extend(base.map(|base| (base, votes)));
         }
-        Ok(own.map(|(base, _)| base))
+        let is_ample = found.get(most - 1).is_some_and(|&(_, votes)| votes >= AMPLE_VOTES);
+        if len >= SMALLEST_HINTED && !is_ample {
+            Box::pin(add_hinted(ledger, sketch, &mut found, most)).await?;
+        }
+        Ok(found)
     }
+}
+
+async fn add_hinted(
+    ledger: &Ledger,
+    sketch: &Sketch,
+    found: &mut Vec<Candidate>,
+    most: usize,
+) -> Result<()> {
+    let hints = ledger.locate(&Vec::from_iter(sketch.keys())).await?;
+    let mut hints: Vec<_> = hints.into_iter().flatten().collect();
+    for _ in 0..most {
+        let Some((location, votes)) = take_favourite(&mut hints) else { break };
+        let place = found.partition_point(|&(_, theirs)| theirs >= votes);
+        if place < most
+            && let Some(base) = confirm(ledger, &location).await?
+        {
+            found.insert(place, (base, votes));
+        }
+    }
+    found.truncate(most);
+    Ok(())
 }
 
 /// The chunk that a hint leads to, if it is intact and the index finds it there.

@@ -6,7 +6,7 @@ use super::tree::{Child, Listing, MAX_DEPTH};
 use super::{Artifact, Kind, is_bare_chunk};
 use crate::asl::ObjectKey;
 use crate::cache::HashSet;
-use crate::error::error;
+use crate::error::{error, split_damage};
 use crate::log::Ledger;
 use crate::{Result, yield_now};
 use alloc::rc::Rc;
@@ -108,5 +108,20 @@ impl Tracer {
             traced.clear();
         }
         traced.insert((key, role))
+    }
+}
+
+/// Whether the index has every object of the artifact.
+pub(crate) async fn is_indexed(ledger: &Rc<Ledger>, artifact: Artifact) -> Result<bool> {
+    let traced = Tracer::new(ledger.clone()).trace(artifact, &mut Indexed(ledger)).await;
+    Ok(split_damage(traced)?.is_ok())
+}
+
+struct Indexed<'a>(&'a Ledger);
+
+impl Visitor for Indexed<'_> {
+    async fn visit(&mut self, keys: &[ObjectKey]) -> Result<()> {
+        let mut located = keys.iter().zip(self.0.find(keys).await?);
+        located.find(|(_, at)| at.is_none()).map_or(Ok(()), |(key, _)| Err(key.missing()))
     }
 }

@@ -172,6 +172,25 @@ impl Listing {
     }
 }
 
+/// A listing whose children are found by name.
+pub(crate) struct Lookup {
+    listing: Listing,
+    starts: Vec<u32>,
+}
+
+impl Lookup {
+    pub fn new(mut listing: Listing) -> Self {
+        let next_start = || Some(listing.next as u32).filter(|_| listing.next_child().is_some());
+        Self { starts: core::iter::from_fn(next_start).collect(), listing }
+    }
+
+    pub fn child(&self, name: &[u8]) -> Option<Child> {
+        let input = |start: &u32| Input::new(&self.listing.bytes[*start as usize..]);
+        let index = self.starts.binary_search_by_key(&Some(name), |it| input(it).bytes()).ok()?;
+        Some(Child::decode(&mut input(&self.starts[index]))?.1)
+    }
+}
+
 /// The file or directory at `path`. Links are never followed.
 pub(crate) async fn find(ledger: &Rc<Ledger>, top: Artifact, path: &[u8]) -> Result<Artifact> {
     let mut artifact = top;

@@ -5,19 +5,17 @@ use super::packer::{Packer, Shelf};
 use super::{Artifact, is_bare_chunk};
 use crate::asl::ObjectKey;
 use crate::asl::chunker::{MAX_CHUNK, next_cut};
-use crate::refs::{Hasher, blake3};
+use crate::errand::hash::{SLICE, SliceHasher};
+use crate::refs::blake3;
 use crate::{HashId, Ref, Result, yield_now};
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::mem;
 
-/// How much is hashed and encoded between two turns of the host's event loop.
-const SLICE: usize = 1 << 20;
-
 pub(crate) struct ArtifactWriter {
     hash: HashId,
     /// Made when the bytes have outgrown one chunk.
-    hasher: Option<Hasher>,
+    hasher: Option<Box<SliceHasher>>,
     /// Bytes not cut off yet, of which the first `hashed` have been through the hasher.
     buffer: Vec<u8>,
     hashed: usize,
@@ -29,6 +27,10 @@ pub(crate) struct ArtifactWriter {
 impl ArtifactWriter {
     pub fn new(hash: HashId) -> Self {
         Self { hash, hasher: None, buffer: Vec::new(), hashed: 0, len: 0, open: Vec::new() }
+    }
+
+    pub fn hash(&self) -> HashId {
+        self.hash
     }
 
     pub fn is_empty(&self) -> bool {
@@ -77,7 +79,8 @@ impl ArtifactWriter {
             level += 1;
         }
         let top = mem::take(&mut self.open).pop().unwrap_or_default();
-        let reference = self.hasher.take().expect("cutting makes the hasher").finish();
+        let hasher = self.hasher.take().expect("cutting makes the hasher");
+        let reference = hasher.finish(&packer.ledger.errands, &packer.ledger.codec).await?;
         let key = ObjectKey::head(reference);
         let head = key.seal_head(top.encode(), packer.secret());
         packer.add_missing(&[(key, &head)], Shelf::Small).await?;
@@ -86,7 +89,9 @@ impl ArtifactWriter {
 
     /// Stores every chunk of the buffer whose end is certain.
     async fn cut(&mut self, is_last: bool, packer: &mut Packer) -> Result<()> {
-        self.hasher.get_or_insert_with(|| self.hash.hasher()).update(&self.buffer[self.hashed..]);
+        let hasher = self.hasher.get_or_insert_with(|| Box::new(SliceHasher::new(self.hash)));
+        let ledger = &packer.ledger;
+        hasher.add(&self.buffer[self.hashed..], &ledger.errands, &ledger.codec).await?;
         let mut chunks = Vec::new();
         let mut rest = &self.buffer[..];
         while let Some(len) = next_cut(rest).or((is_last && !rest.is_empty()).then_some(rest.len()))

@@ -8,6 +8,7 @@ use super::root::Root;
 use crate::asl::encoding::{Base, Codec};
 use crate::asl::{Location, ObjectKey};
 use crate::cache::Cache;
+use crate::errand::Errands;
 use crate::index::IndexReader;
 use crate::refs::blake3;
 use crate::table::{TableReader, TableView};
@@ -22,6 +23,7 @@ pub struct Ledger {
     pub(crate) io: Rc<dyn BlockIo>,
     pub(crate) config: Config,
     pub(crate) codec: RefCell<Codec>,
+    pub(crate) errands: Errands,
     pub(crate) bases: Cache<Rc<Base>>,
     index_reader: IndexReader,
     table_reader: TableReader,
@@ -53,6 +55,7 @@ impl Ledger {
             index_reader: IndexReader::new(io.clone(), config.cache_bytes - table_bytes),
             table_reader: TableReader::new(io.clone(), table_bytes),
             codec: RefCell::new(Codec::new(io.secret().cloned())),
+            errands: Errands::default(),
             io,
             config,
             state: RefCell::default(),
@@ -74,6 +77,10 @@ impl Ledger {
         let unique =
             blake3([self.writer, self.sequence.get()].map(u64::to_le_bytes).as_flattened());
         Self::new(self.io.clone(), self.config.clone(), u64::from_le_bytes(unique.as_chunks().0[0]))
+    }
+
+    pub(crate) fn is_worth_lending(&self, bytes: usize) -> bool {
+        bytes >= self.config.errand_bytes / 8
     }
 
     /// Makes an empty store. Of several who try at once, one succeeds and the rest join it.
@@ -117,6 +124,11 @@ impl Ledger {
         let written = self.io.write(root.key(), root.to_block(self.io.secret())).await?;
         self.has_created_root.set(written == Written::Created);
         Ok(())
+    }
+
+    /// `None` if no look at the log has succeeded.
+    pub(crate) fn store_id(&self) -> Option<[u8; 16]> {
+        self.state.borrow().as_ref().map(|state| state.root.store_id)
     }
 
     /// The state at the last look. There must have been one.

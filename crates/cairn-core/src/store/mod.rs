@@ -23,7 +23,7 @@ pub use receive::{Received, Receiving};
 pub use repair::Repaired;
 pub use snapshots::Restored;
 pub use space::{Evicted, Stats};
-pub use upload::{Stored, Upload};
+pub use upload::{Stamp, Stored, Upload};
 pub use verify::{Damage, Verified};
 pub use workspace::{Findings, Scope, Workspace, Writer};
 
@@ -33,8 +33,8 @@ use crate::error::error;
 use crate::log::{Ledger, Request, Transaction};
 use crate::table::TableView;
 use crate::{
-    Artifact, BlockIo, Config, Entry, Error, ErrorKind, HashId, Kind, Label, Page, Query, Reader,
-    Ref, Result, Walker,
+    Artifact, BlockIo, Config, Entry, Error, ErrorKind, HashId, Kind, Label, Loan, Page, Query,
+    Reader, Ref, Result, Walker,
 };
 use alloc::boxed::Box;
 use alloc::rc::Rc;
@@ -115,6 +115,17 @@ impl Store {
         }
     }
 
+    /// Work that a [`Helper`](crate::Helper) could do now on another thread. To use more cores, ask
+    /// between polls for as long as a helper has room. What nobody borrows, the store does itself.
+    pub fn lend_errand(&self) -> Option<Loan> {
+        self.ledger.errands.lend()
+    }
+
+    /// How many errands could have been lent so far. It tells whether starting helpers would pay.
+    pub fn errands_offered(&self) -> u32 {
+        self.ledger.errands.offers_made()
+    }
+
     /// Reads the catalog, with all that was acknowledged before this call.
     async fn look<T>(&self, read: impl AsyncFn(TableView) -> Result<T>) -> Result<T> {
         self.ledger.refresh().await?;
@@ -131,6 +142,11 @@ impl Store {
         self.ledger.refresh().await?;
         request.is_fresh = true;
         self.ledger.transact(request, change).await
+    }
+
+    /// Tells this store from any other, but not from a copy of it.
+    pub fn id(&self) -> Option<[u8; 16]> {
+        self.ledger.store_id()
     }
 
     fn new_store_id(&self) -> [u8; 16] {

@@ -1,7 +1,13 @@
 //! Putting a file or a tree in pieces.
 
+mod reuse;
+mod stamps;
+
+pub use stamps::Stamp;
+
+use self::stamps::Notes;
 use super::naming::Attempt;
-use crate::cas::tree::{Child, ListingBuilder, MAX_DEPTH, show};
+use crate::cas::tree::{Child, ListingBuilder, Lookup, MAX_DEPTH, show};
 use crate::cas::{ArtifactWriter, Packer, rescue};
 use crate::catalog::Put;
 use crate::error::error;
@@ -30,10 +36,19 @@ pub struct Upload {
     since: u64,
     packer: Packer,
     file: ArtifactWriter,
-    /// For a tree, the open directories and their names, from the top down.
-    directories: Vec<(Vec<u8>, ListingBuilder)>,
+    /// For a tree, the open directories from the top down.
+    directories: Vec<Directory>,
+    notes: Option<Box<Notes>>,
     /// Also set while a call runs, so that one which is cancelled halfway ends the upload.
     is_broken: bool,
+}
+
+#[derive(Default)]
+struct Directory {
+    name: Vec<u8>,
+    listing: ListingBuilder,
+    /// What it held when the old notes were taken.
+    before: Option<Lookup>,
 }
 
 impl Upload {
@@ -47,6 +62,7 @@ impl Upload {
             terms: Terms::default(),
             file: ArtifactWriter::new(hash),
             directories: (kind == Kind::Tree).then(Default::default).into_iter().collect(),
+            notes: None,
             is_broken: false,
         }
     }
@@ -67,8 +83,22 @@ impl Upload {
 
     /// Ends the current file with `last`, and names it in the current directory.
     pub async fn add_file(&mut self, name: &[u8], last: &[u8], is_executable: bool) -> Result<()> {
+        self.add_stamped_file(name, last, is_executable, None).await
+    }
+
+    /// As [`Self::add_file`], for a file that had this stamp all the while that it was read.
+    pub async fn add_stamped_file(
+        &mut self,
+        name: &[u8],
+        last: &[u8],
+        is_executable: bool,
+        stamp: Option<Stamp>,
+    ) -> Result<()> {
         self.add(async |upload| {
             let artifact = upload.file.finish(last, &mut upload.packer).await?;
+            if let Some((notes, stamp)) = upload.notes.as_mut().zip(stamp) {
+                notes.add(&stamp, &artifact);
+            }
             upload.directory()?.add(name, &Child::File { artifact, is_executable })
         })
         .await
@@ -89,7 +119,12 @@ impl Upload {
                     show(name)
                 ));
             }
-            upload.directories.push((name.to_vec(), ListingBuilder::default()));
+            let before = match upload.child_before(name) {
+                Some(Child::Directory(tree)) => upload.read_before(Some(tree)).await?,
+                _ => None,
+            };
+            let (name, listing) = (name.to_vec(), ListingBuilder::default());
+            upload.directories.push(Directory { name, listing, before });
             Ok(())
         })
         .await
@@ -105,7 +140,7 @@ impl Upload {
 
     /// The path that `name` would have in the current directory.
     pub fn path_of(&self, name: &[u8]) -> Vec<u8> {
-        let parents = self.directories.iter().skip(1).map(|(name, _)| &name[..]);
+        let parents = self.directories.iter().skip(1).map(|directory| &directory.name[..]);
         parents.chain([name]).collect::<Vec<_>>().join(&b'/')
     }
 
@@ -158,7 +193,7 @@ impl Upload {
     }
 
     /// A step whose bytes cannot be had again. An open lease keeps what they are deduplicated against.
-    async fn add(&mut self, step: impl AsyncFnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    async fn add<T>(&mut self, step: impl AsyncFnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.step(async |upload| {
             if upload.packer.lease.grants.is_empty() {
                 Box::pin(upload.packer.lease.open()).await?;
@@ -182,7 +217,7 @@ impl Upload {
 
     fn directory(&mut self) -> Result<&mut ListingBuilder> {
         match self.directories.last_mut() {
-            Some((_, listing)) if self.file.is_empty() => Ok(listing),
+            Some(Directory { listing, .. }) if self.file.is_empty() => Ok(listing),
             Some(_) => Err(error!(InvalidInput, "the current file has not been given a name")),
             None => Err(error!(InvalidInput, "no directory is open")),
         }
@@ -190,7 +225,7 @@ impl Upload {
 
     async fn close_directory(&mut self) -> Result<(Vec<u8>, Artifact)> {
         self.directory()?;
-        let (name, listing) = self.directories.pop().expect("a directory is open");
+        let Directory { name, listing, .. } = self.directories.pop().expect("a directory is open");
         let (bytes, size) = listing.finish()?;
         let artifact = self.file.finish(&bytes, &mut self.packer).await?;
         Ok((name, Artifact { kind: Kind::Tree, size, ..artifact }))

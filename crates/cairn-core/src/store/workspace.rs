@@ -2,12 +2,10 @@
 
 use super::Store;
 use super::naming::Attempt;
-use crate::asl::ObjectKey;
 use crate::cas::tree::Listing;
-use crate::cas::{ArtifactWriter, Packer, Tracer, Visitor, rescue};
+use crate::cas::{ArtifactWriter, Packer, is_indexed, rescue};
 use crate::catalog::{Put, hold_on, resolve_artifact};
-use crate::error::split_damage;
-use crate::log::{Ledger, Purpose, State, Transaction};
+use crate::log::{Purpose, State, Transaction};
 use crate::table::TableView;
 use crate::{Artifact, Digest, Entry, HashId, Kind, Label, Memo, Pin, Result, Snapshot, Terms};
 use alloc::boxed::Box;
@@ -125,9 +123,7 @@ impl Workspace {
 
     /// Whether the index has every object of the artifact.
     pub async fn has_whole(&self, artifact: Artifact) -> Result<bool> {
-        let ledger = &self.store.ledger;
-        let traced = Tracer::new(ledger.clone()).trace(artifact, &mut Indexed(ledger)).await;
-        Ok(split_damage(traced)?.is_ok())
+        is_indexed(&self.store.ledger, artifact).await
     }
 
     /// Whether putting the artifact under this name, or under none, would add nothing.
@@ -195,14 +191,5 @@ impl Naming {
         }
         self.memos.iter().for_each(|memo| memo.write(transaction));
         Ok(())
-    }
-}
-
-struct Indexed<'a>(&'a Ledger);
-
-impl Visitor for Indexed<'_> {
-    async fn visit(&mut self, keys: &[ObjectKey]) -> Result<()> {
-        let mut located = keys.iter().zip(self.0.find(keys).await?);
-        located.find(|(_, at)| at.is_none()).map_or(Ok(()), |(key, _)| Err(key.missing()))
     }
 }

@@ -18,7 +18,7 @@ impl Packed {
     pub(crate) fn new(plain: &[u8], codec: &mut Codec) -> Self {
         let mut bytes = Vec::new();
         Self {
-            encoding: codec.encode_at(Effort::Thorough, plain, &mut bytes),
+            encoding: codec.encode_at(Effort::Moderate, plain, &mut bytes),
             plain_len: plain.len() as u32,
             bytes,
         }

@@ -28,6 +28,8 @@ pub struct Scene {
     pub snapshots: RefCell<Vec<Taken>>,
     /// The owners whose processes have ended.
     pub dead: RefCell<Vec<String>>,
+    /// Those of the last tree that was put with any.
+    pub notes: RefCell<Vec<u8>>,
     /// Whether collectors may take live writers for dead.
     pub has_hasty_collectors: bool,
     /// The chance that a call is a collection.
@@ -131,7 +133,10 @@ impl Scene {
     async fn put(&self, store: &Store, name: &str, content: Content, rng: &mut Rng) -> Result<()> {
         let hash = if rng.u8(..8) == 0 { HashId::Sha256 } else { HashId::Blake3 };
         let write = self.model.borrow_mut().begin_write(name, Some(content.clone()));
-        let result = write_content(store, name, &content, hash).await;
+        let result = match content.contains_key(&Vec::new()) || rng.bool() {
+            true => write_content(store, name, &content, hash).await,
+            false => self.write_reusing(store, name, &content).await,
+        };
         self.end_write(name, write, result)
     }
 

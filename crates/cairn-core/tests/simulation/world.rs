@@ -16,7 +16,7 @@ use std::task::{Context, Wake, Waker};
 /// How often each thing happened.
 pub type Events = BTreeMap<&'static str, u64>;
 
-pub const HARD_CASES: [&str; 21] = [
+pub const HARD_CASES: [&str; 23] = [
     "checkpoint",
     "lost race",
     "commit under a trimmed number",
@@ -37,6 +37,8 @@ pub const HARD_CASES: [&str; 21] = [
     "read that outlasted its artifact",
     "read from a snapshot",
     "restore",
+    "reused file",
+    "errand run by a helper",
     "receipt committed beside a collector",
 ];
 
@@ -105,6 +107,7 @@ impl World {
         let mut config = Config::default();
         config.cache_bytes = rng.choice([0, 40_000, 1 << 20]).unwrap();
         config.block_bytes = rng.usize(200..6000);
+        config.errand_bytes = rng.choice([100, 8000, 1 << 20]).unwrap();
         config.inline_bytes = rng.usize(..3000);
         config.upload_records = rng.usize(2..30);
         config.lease_ids = rng.u64(2..10);
@@ -140,6 +143,7 @@ impl World {
             pool: rng.choice([12, 150]).unwrap(),
             snapshots: RefCell::default(),
             dead: RefCell::default(),
+            notes: RefCell::default(),
             has_hasty_collectors: rng.u8(..5) == 0,
             collecting: rng.choice([0.0, 0.05, 0.25]).unwrap(),
         };
@@ -188,7 +192,8 @@ impl World {
                     }
                 }
             };
-            join_all((0..rng.u8(1..=3)).map(|_| caller(rng.fork()))).await;
+            let callers = join_all((0..rng.u8(1..=3)).map(|_| caller(rng.fork())));
+            scene.help(&store, rng, callers).await;
         });
     }
 

@@ -246,6 +246,10 @@ pub struct PutArgs {
     /// Leave what matches out of a directory; may be repeated
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<String>,
+
+    /// Read all of a directory's files, even those that look unchanged since its last put
+    #[arg(long)]
+    reread: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -257,7 +261,7 @@ enum HashName {
 impl PutArgs {
     pub fn into_options(self) -> Result<PutOptions> {
         let Self { name, filename, tags, content_type, creator, tenant, links, .. } = self;
-        let Self { exclude, only_new, max_artifacts, .. } = self;
+        let Self { exclude, reread, only_new, max_artifacts, .. } = self;
         let hash = match self.hash {
             HashName::Blake3 => Hash::Blake3,
             HashName::Sha256 => Hash::Sha256,
@@ -265,7 +269,7 @@ impl PutArgs {
         let (meta, embedding) = (self.meta.into_iter().collect(), self.embedding.read()?);
         let label =
             Label { name, filename, tags, content_type, creator, tenant, links, meta, embedding };
-        Ok(PutOptions { label, hash, exclude, only_new, max_artifacts })
+        Ok(PutOptions { label, hash, exclude, reread, only_new, max_artifacts })
     }
 }
 

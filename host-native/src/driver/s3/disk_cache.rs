@@ -15,6 +15,7 @@ use std::{cmp, env};
 use bytes::Bytes;
 
 use super::bucket::Part;
+use crate::user_cache::user_cache;
 use crate::{Error, Result};
 
 const DEFAULT_MEBIBYTES: u64 = 1024;
@@ -40,10 +41,8 @@ impl DiskCache {
             number
                 .ok_or_else(|| Error::invalid("CAIRN_CACHE_MIB must be a whole number, 0 or more"))
         })?;
-        let caches = variable("XDG_CACHE_HOME").map(PathBuf::from);
-        let caches = caches.or_else(|| Some(PathBuf::from(variable("HOME")?).join(".cache")));
         let folder = variable("CAIRN_CACHE_DIR").map(PathBuf::from);
-        let folder = folder.or_else(|| Some(caches?.join("cairn/blocks")));
+        let folder = folder.or_else(|| Some(user_cache()?.join("blocks")));
         Ok(folder.filter(|_| mebibytes > 0).map(|folder| Self {
             folder,
             limit: mebibytes.saturating_mul(1 << 20),
