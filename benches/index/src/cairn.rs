@@ -7,6 +7,7 @@ use cairn_core::asl::encoding::Encoding;
 use cairn_core::asl::{Location, ObjectKey, Record};
 use cairn_core::log::{Ledger, Request};
 use futures_executor::block_on;
+use std::ops::Range;
 use std::path::Path;
 use std::rc::Rc;
 
@@ -47,25 +48,42 @@ pub struct Cost {
     pub reads: f64,
 }
 
-/// Hits, then misses, one key at a time on a new handle, after a round that caches the filters.
-pub fn look_up(path: &Path, count: u64, cache_bytes: Option<usize>) -> [Cost; 2] {
-    let mut config = Config::default();
-    config.cache_bytes = cache_bytes.unwrap_or(config.cache_bytes);
-    let files = Rc::new(Files::new(path));
-    let ledger = Ledger::new(files.clone(), config, 2);
-    block_on(ledger.refresh()).unwrap();
-    let mut rng = fastrand::Rng::with_seed(count);
-    let mut cost = |numbers: std::ops::Range<u64>| {
-        let reads_before = files.reads.get();
+/// A new handle, which looks up one key at a time.
+pub struct Reader {
+    ledger: Ledger,
+    files: Rc<Files>,
+    count: u64,
+}
+
+impl Reader {
+    /// Makes a round of misses, which caches the filters.
+    pub fn open(path: &Path, count: u64, cache_bytes: Option<usize>) -> Self {
+        let mut config = Config::default();
+        config.cache_bytes = cache_bytes.unwrap_or(config.cache_bytes);
+        let files = Rc::new(Files::new(path));
+        let reader = Self { ledger: Ledger::new(files.clone(), config, 2), files, count };
+        block_on(reader.ledger.refresh()).unwrap();
+        reader.misses();
+        reader
+    }
+
+    pub fn hits(&self) -> Cost {
+        self.cost(0..self.count)
+    }
+
+    pub fn misses(&self) -> Cost {
+        self.cost(self.count..u64::MAX)
+    }
+
+    fn cost(&self, numbers: Range<u64>) -> Cost {
+        let reads_before = self.files.reads.get();
         let took = seconds(|| {
-            for number in (0..LOOKUPS).map(|_| rng.u64(numbers.clone())) {
-                let found = block_on(ledger.locate(&[ObjectKey::chunk(key(number))])).unwrap();
-                assert_eq!(found, [(number < count).then(|| location(number))]);
+            for number in (0..LOOKUPS).map(|_| fastrand::u64(numbers.clone())) {
+                let found = block_on(self.ledger.locate(&[ObjectKey::chunk(key(number))])).unwrap();
+                assert_eq!(found, [(number < self.count).then(|| location(number))]);
             }
         });
-        let reads = (files.reads.get() - reads_before) as f64;
+        let reads = (self.files.reads.get() - reads_before) as f64;
         Cost { seconds: took / LOOKUPS as f64, reads: reads / LOOKUPS as f64 }
-    };
-    cost(count..u64::MAX);
-    [cost(0..count), cost(count..u64::MAX)]
+    }
 }

@@ -4,6 +4,7 @@ mod cairn;
 mod files;
 mod peers;
 
+use cairn::Reader;
 use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
@@ -28,9 +29,12 @@ fn in_scratch<T>(work: impl FnOnce(&Path) -> T) -> T {
     work(tempfile::tempdir_in(parent).unwrap().path())
 }
 
+fn rounds() -> usize {
+    std::env::var("CAIRN_BENCH_ROUNDS").map_or(5, |rounds| rounds.parse().unwrap())
+}
+
 /// Runs a round several times, and gives the median of each of its figures.
-fn medians<const N: usize>(round: impl Fn() -> [f64; N]) -> [f64; N] {
-    let rounds = std::env::var("CAIRN_BENCH_ROUNDS").map_or(5, |rounds| rounds.parse().unwrap());
+fn medians<const N: usize>(rounds: usize, round: impl Fn() -> [f64; N]) -> [f64; N] {
     let results: Vec<_> = (0..rounds).map(|_| round()).collect();
     std::array::from_fn(|figure| {
         let mut values: Vec<_> = results.iter().map(|result| result[figure]).collect();
@@ -47,7 +51,7 @@ fn report(what: &str, figures: String, target: &str, is_met: bool) {
 }
 
 fn against_peers() {
-    let [lmdb, redb, cairn] = medians(|| {
+    let [lmdb, redb, cairn] = medians(rounds(), || {
         [peers::fill_lmdb, peers::fill_redb, cairn::fill]
             .map(|fill| in_scratch(|path| seconds(|| fill(path, 10 * MILLION))))
     });
@@ -56,18 +60,23 @@ fn against_peers() {
     report("ingest of 10 million", figures, "2x", ratio >= 2.0);
 }
 
+/// Seconds for a put, a hit and a miss, each in the small index and then in the large one.
+fn growth_round(scratch: &Path) -> [f64; 6] {
+    let [(small_put, small), (large_put, large)] = [MILLION, 10 * MILLION].map(|count| {
+        let path = scratch.join(count.to_string());
+        let put = seconds(|| cairn::fill(&path, count)) / count as f64;
+        (put, Reader::open(&path, count, None))
+    });
+    let [small_hit, large_hit] = [&small, &large].map(|it| it.hits().seconds);
+    // Misses are so quick that a moment's load on the machine would decide their ratio.
+    let [small_miss, large_miss] = medians(9, || [&small, &large].map(|it| it.misses().seconds));
+    [small_put, large_put, small_hit, large_hit, small_miss, large_miss]
+}
+
 fn growth() {
-    let at = |count: u64| {
-        in_scratch(|path| {
-            let put = seconds(|| cairn::fill(path, count)) / count as f64;
-            let [hits, misses] = cairn::look_up(path, count, None);
-            [put, hits.seconds, misses.seconds]
-        })
-    };
-    let figures: [f64; 6] =
-        medians(|| [at(MILLION), at(10 * MILLION)].concat().try_into().unwrap());
+    let figures = medians(rounds(), || in_scratch(growth_round));
     for (index, what) in ["put", "hit", "miss"].into_iter().enumerate() {
-        let (small, large) = (figures[index] * 1e6, figures[index + 3] * 1e6);
+        let (small, large) = (figures[2 * index] * 1e6, figures[2 * index + 1] * 1e6);
         let figures = format!("{small:.2} µs to {large:.2} µs: {:.2}x", large / small);
         report(&format!("{what}, 1 to 10 million"), figures, "under 1.5x", large / small < 1.5);
     }
@@ -78,7 +87,8 @@ fn at_scale() {
     in_scratch(|path| {
         let count = 100 * MILLION;
         let took = seconds(|| cairn::fill(path, count));
-        let [hits, misses] = cairn::look_up(path, count, Some(232 << 20));
+        let reader = Reader::open(path, count, Some(232 << 20));
+        let (hits, misses) = (reader.hits(), reader.misses());
         let status = std::fs::read_to_string("/proc/self/status").expect("peak memory needs Linux");
         let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
         let peak = peak.trim_end_matches("kB").trim().parse::<f64>().unwrap() / 1024.0;

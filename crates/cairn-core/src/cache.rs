@@ -1,7 +1,7 @@
 //! A bounded cache of checked pages, evicted by the clock rule.
 
 use alloc::collections::VecDeque;
-use core::cell::RefCell;
+use core::cell::{Cell, Ref, RefCell};
 
 /// For look-ups only: its order must never reach the stored bytes.
 pub(crate) type HashMap<K, V> = hashbrown::HashMap<K, V, foldhash::fast::FixedState>;
@@ -27,7 +27,18 @@ struct Pages<V> {
 struct Slot<V> {
     value: V,
     bytes: u32,
-    used: bool,
+    used: Cell<bool>,
+}
+
+/// Lends many values at once. Nothing can be inserted meanwhile.
+pub(crate) struct View<'a, V>(Ref<'a, Pages<V>>);
+
+impl<V> View<'_, V> {
+    pub fn get(&self, id: PageId) -> Option<&V> {
+        let slot = self.0.slots.get(&id)?;
+        slot.used.set(true);
+        Some(&slot.value)
+    }
 }
 
 impl<V: Clone> Cache<V> {
@@ -45,10 +56,11 @@ impl<V: Clone> Cache<V> {
     }
 
     pub fn with<T>(&self, id: PageId, look: impl FnOnce(&V) -> T) -> Option<T> {
-        let mut pages = self.pages.borrow_mut();
-        let slot = pages.slots.get_mut(&id)?;
-        slot.used = true;
-        Some(look(&slot.value))
+        self.view().get(id).map(look)
+    }
+
+    pub fn view(&self) -> View<'_, V> {
+        View(self.pages.borrow())
     }
 
     pub fn insert(&self, id: PageId, value: V, bytes: usize) {
@@ -60,7 +72,7 @@ impl<V: Clone> Cache<V> {
         while pages.bytes + bytes > self.budget {
             pages.advance_hand();
         }
-        pages.slots.insert(id, Slot { value, bytes: bytes as u32, used: false });
+        pages.slots.insert(id, Slot { value, bytes: bytes as u32, used: Cell::new(false) });
         pages.ring.push_back(id);
         pages.bytes += bytes;
     }
@@ -70,7 +82,7 @@ impl<V> Pages<V> {
     fn advance_hand(&mut self) {
         let id = self.ring.pop_front().expect("a cache over budget holds a page");
         let slot = self.slots.get_mut(&id).expect("the ring lists only cached pages");
-        if core::mem::take(&mut slot.used) {
+        if slot.used.take() {
             self.ring.push_back(id);
         } else {
             self.bytes -= slot.bytes as usize;

@@ -63,6 +63,7 @@ impl ObjectKey {
     }
 
     /// Eight bytes of the digest, as a number that sorts as they do.
+    #[inline]
     pub(crate) fn word(&self, index: usize) -> u64 {
         u64::from_be_bytes(self.digest.as_chunks().0[index])
     }

@@ -29,6 +29,7 @@ impl Probe {
         block.iter_mut().zip(self.mask).for_each(|(byte, bits)| *byte |= bits);
     }
 
+    #[inline]
     pub fn may_be_in(&self, page: &[u8]) -> bool {
         covers(&page.as_chunks().0[self.block], &self.mask)
     }
@@ -44,6 +45,7 @@ fn covers(block: &[u8; BLOCK_LEN], mask: &[u8; BLOCK_LEN]) -> bool {
 
 /// Free of branches, so that the compiler vectorises it.
 #[cfg(not(target_feature = "simd128"))]
+#[inline]
 fn covers(block: &[u8; BLOCK_LEN], mask: &[u8; BLOCK_LEN]) -> bool {
     block.iter().zip(mask).fold(0, |unset, (byte, bits)| unset | (bits & !byte)) == 0
 }

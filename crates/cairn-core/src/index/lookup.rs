@@ -16,6 +16,8 @@ use futures_util::future::try_join_all;
 
 /// Bounds the pages that a lookup holds outside the cache.
 const SEARCHES_AT_ONCE: usize = 32;
+/// About as many loads as a processor can wait for together.
+const PROBES_AT_ONCE: usize = 16;
 
 pub(crate) struct IndexReader {
     io: Rc<dyn BlockIo>,
@@ -120,8 +122,32 @@ impl Search {
         Self { key: *key, probe: Probe::new(key), passed: 0, bracket: None, answer: None }
     }
 
+    /// Passes the next segments for as long as their cached filters say no, and gives whether that
+    /// ended the path. A large store's filters are not in the processor's cache, so they are all
+    /// found first and then probed in a loop so short that the waits for memory overlap.
+    fn skim(&mut self, index: &Index, filters: &Cache<Rc<[u8]>>) -> bool {
+        let (filters, mut path) = (filters.view(), index.path(&self.key).skip(self.passed));
+        loop {
+            let (mut pages, mut count) = ([&[][..]; PROBES_AT_ONCE], 0);
+            for segment in path.by_ref().take(PROBES_AT_ONCE) {
+                let page = filters.get((segment.id, segment.filter_page(&self.key).0));
+                (pages[count], count) = (page.map_or(&[][..], |page| page), count + 1);
+            }
+            let says_no = |page: &&&[u8]| !page.is_empty() && !self.probe.may_be_in(page);
+            let passed = pages.iter().take_while(says_no).count();
+            self.passed += passed;
+            if passed < PROBES_AT_ONCE {
+                return passed == count;
+            }
+        }
+    }
+
     /// Goes on until there is an answer or a page is wanted.
     fn advance<'a>(&mut self, index: &'a Index, pages: &mut Pages<'a>) -> Result<()> {
+        if self.bracket.is_none() && self.skim(index, &pages.reader.filters) {
+            self.answer = Some(None);
+            return Ok(());
+        }
         let mut path = index.path(&self.key).skip(self.passed);
         while let Some(segment) = path.next() {
             if self.bracket.is_none() {

@@ -100,7 +100,10 @@ impl<S: BlockSink> IndexWriter<'_, S> {
             alike
         };
         let count = segments.iter().rev().take_while(is_alike).count();
-        (count >= SMALL_RUN).then(|| segments[segments.len() - count..].to_vec())
+        // Joining would be wasted on a shard that one more like segment will send down.
+        let is_nearly_full =
+            total(segments) + segments.last()?.records as usize >= self.shard_records;
+        (count >= SMALL_RUN && !is_nearly_full).then(|| segments[segments.len() - count..].to_vec())
     }
 
     /// Changes the index only once all of the step has worked.
@@ -113,8 +116,9 @@ impl<S: BlockSink> IndexWriter<'_, S> {
             Step::Join(_) => alloc::vec![shard],
             Step::HandDown(_) => (0..CHILDREN).map(|child| shard.child(child)).collect(),
         };
+        let mut records = Vec::new();
         for target in targets {
-            let mut records = Vec::new();
+            records.clear();
             for cursor in &mut cursors {
                 cursor.take_within(target, self.io, &mut records).await?;
             }

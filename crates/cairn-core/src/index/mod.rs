@@ -4,6 +4,7 @@
 //! at the top, and a full shard hands its oldest segments down to its 16 children. So on any path
 //! the shallower record is the newer one, and no merge is larger than one shard.
 
+mod checksum;
 mod filter;
 mod lookup;
 mod merge;

@@ -2,6 +2,7 @@
 //! its own checksum, so a lookup checks what it reads and no more.
 
 use super::Shard;
+use super::checksum::crc32;
 use super::filter::{self, Probe};
 use crate::asl::{ObjectKey, Record};
 use crate::wire::{Input, Output};
@@ -25,7 +26,8 @@ const FLAG_HAS_TOMBSTONES: u64 = 0b100;
 
 /// Where a filter page says which records it covers.
 const SPAN_OFFSET: usize = filter::BLOCKS_PER_PAGE * filter::BLOCK_LEN;
-const CHECKSUM_OFFSET: usize = PAGE_LEN - 4;
+/// A page but for its checksum.
+pub(super) const CHECKED_LEN: usize = PAGE_LEN - 4;
 
 /// Pages fetched at once when a whole segment is read.
 pub(super) const PAGES_PER_READ: u32 = 64;
@@ -81,7 +83,7 @@ impl Segment {
         let mut crc = CRC64.digest();
         for (number, page) in (0..).zip(pages) {
             let checksum = segment.checksum(number, page);
-            page[CHECKSUM_OFFSET..].copy_from_slice(&checksum);
+            page[CHECKED_LEN..].copy_from_slice(&checksum);
             crc.update(&checksum);
         }
         footer[..8].copy_from_slice(&crc.finalize().to_le_bytes());
@@ -171,11 +173,8 @@ impl Segment {
 
     /// Covers the page's place too, so that a page in the wrong place fails.
     fn checksum(&self, number: u32, page: &[u8; PAGE_LEN]) -> [u8; 4] {
-        let mut crc = crc32fast::Hasher::new();
-        crc.update(&self.id.to_le_bytes());
-        crc.update(&number.to_le_bytes());
-        crc.update(&page[..CHECKSUM_OFFSET]);
-        crc.finalize().to_le_bytes()
+        let place = (u128::from(number) << 64 | u128::from(self.id)).to_le_bytes();
+        crc32(&place[..12], &page.as_chunks().0[0]).to_le_bytes()
     }
 
     pub(super) async fn read_pages(&self, io: &dyn BlockIo, pages: Range<u32>) -> Result<Vec<u8>> {
@@ -183,7 +182,7 @@ impl Segment {
         let bytes = io.read_exact(self.key(), offset, pages.len() * PAGE_LEN).await?;
         let is_intact = pages
             .zip(bytes.as_chunks().0)
-            .all(|(number, page)| page[CHECKSUM_OFFSET..] == self.checksum(number, page));
+            .all(|(number, page)| page[CHECKED_LEN..] == self.checksum(number, page));
         if is_intact { Ok(bytes) } else { Err(self.key().damaged()) }
     }
 
@@ -211,7 +210,7 @@ impl Segment {
         for first in (0..end).step_by(PAGES_PER_READ as usize) {
             let bytes = self.read_pages(io, first..end.min(first + PAGES_PER_READ)).await?;
             for (number, page) in (first..).zip(bytes.chunks(PAGE_LEN)) {
-                crc.update(&page[CHECKSUM_OFFSET..]);
+                crc.update(&page[CHECKED_LEN..]);
                 if number == 0 {
                     expected_footer[8..16].copy_from_slice(&page[24..32]);
                 } else if self.record_pages().contains(&number) {
