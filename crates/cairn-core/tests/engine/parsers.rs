@@ -9,6 +9,8 @@ use cairn_core::log::frame::Frame;
 use cairn_core::table::Part;
 use cairn_core::{Artifact, Child, Folder, HashId, Kind, Ref};
 use fastrand::Rng;
+use std::path::Path;
+use std::{any, env, fs};
 
 fn mutate(rng: &mut Rng, mut bytes: Vec<u8>) -> Vec<u8> {
     for _ in 0..rng.u8(..4) {
@@ -26,7 +28,21 @@ fn mutate(rng: &mut Rng, mut bytes: Vec<u8>) -> Vec<u8> {
     bytes
 }
 
-fn check_mutations(count: u64, check: fn(&[u8]), sample: impl Fn(&mut Rng) -> Vec<u8>) {
+/// From nothing, a fuzzer would seldom get past a parser's first checks. So `./x fuzz` asks for
+/// well-formed input, in a folder for each check.
+fn seed_corpus(corpus: &Path, check: &str, sample: impl Fn(&mut Rng) -> Vec<u8>) {
+    let folder = corpus.join(check.rsplit("::").next().unwrap());
+    fs::create_dir_all(&folder).unwrap();
+    for_seeds(50, |rng| {
+        let bytes = sample(rng);
+        fs::write(folder.join(format!("{:08x}", crc32fast::hash(&bytes))), bytes).unwrap();
+    });
+}
+
+fn check_mutations(count: u64, check: impl Fn(&[u8]), sample: impl Fn(&mut Rng) -> Vec<u8>) {
+    if let Some(corpus) = env::var_os("CAIRN_FUZZ_CORPUS") {
+        seed_corpus(corpus.as_ref(), any::type_name_of_val(&check), &sample);
+    }
     for_seeds(count, |rng| {
         let sample = sample(rng);
         check(&mutate(rng, sample));
