@@ -9,6 +9,7 @@ import { SMALL, weightsPath } from "./support/workloads.mjs";
 
 /** The most that the published crate takes. */
 const PAYLOAD_BYTES = 256 << 20;
+const SLICE_BYTES = 8 << 20;
 const KEY = randomBytes(32);
 
 export async function envelope() {
@@ -66,17 +67,44 @@ async function command(path, cwd) {
 /** In memory, where no wait for a disk hides what the key costs. */
 async function keyedPuts(weights) {
   const values = Array.from({ length: SMALL.count }, () => randomBytes(SMALL.size));
-  const putAll = (key) => async () => {
-    const store = await open("memory:", { key });
-    const putSmall = () =>
-      measure.inFlight(SMALL.inFlight, SMALL.count, (at) => store.put(values[at]));
-    const small = await measure.secondsOf(putSmall);
-    const large = await measure.secondsOf(() => store.put(weights));
-    await store.close();
-    return { small, large };
-  };
-  const { plain, keyed } = await measure.contest({ plain: putAll(), keyed: putAll(KEY) });
-  const [perSecond, rate] = [report.perSecond(SMALL.count), report.throughput(weights.length)];
-  report.speed("small put with a key", ["no key", plain.small], keyed.small, perSecond, 0.95);
-  report.speed("weights put with a key", ["no key", plain.large], keyed.large, rate, 0.95);
+  const slices = Array.from({ length: Math.floor(weights.length / SLICE_BYTES) }, (_, at) =>
+    weights.subarray(at * SLICE_BYTES, (at + 1) * SLICE_BYTES),
+  );
+  const workloads = [
+    ["small put", values, 10 * SMALL.inFlight, SMALL.inFlight],
+    ["lone small put", values.slice(0, SMALL.count / 4), 125, 1],
+    ["weights put", slices, 1, 1],
+  ];
+  for (const [what, items, batch, inFlight] of workloads) {
+    const turns = [];
+    for (let round = 0; round < measure.ROUNDS; round++) {
+      turns.push(...(await takeTurns(items, batch, inFlight)));
+    }
+    const plain = measure.median(turns.map(([first]) => first));
+    const relative = (to) => plain * measure.median(turns.map((turn) => turn[to] / turn[0]));
+    report.speed(`${what} with a key`, ["no key", plain], relative(1), report.milliseconds, 0.95);
+    report.versus("  the noise: no key again", ["no key", plain], relative(2), report.milliseconds);
+  }
+}
+
+/**
+ * The difference is far smaller than a machine's swings. So a plain store, a keyed one and another
+ * plain one put each batch in turn, in a changing order, and each turn gives their processor times.
+ */
+async function takeTurns(items, batch, inFlight) {
+  const stores = await Promise.all([{}, { key: KEY }, {}].map((it) => open("memory:", it)));
+  const turns = [];
+  for (let start = 0; start + batch <= items.length; start += batch) {
+    const seconds = [];
+    for (const place of stores.keys()) {
+      const at = (place + turns.length) % stores.length;
+      const before = process.cpuUsage();
+      await measure.inFlight(inFlight, batch, (index) => stores[at].put(items[start + index]));
+      const { user, system } = process.cpuUsage(before);
+      seconds[at] = (user + system) / 1e6;
+    }
+    turns.push(seconds);
+  }
+  await Promise.all(stores.map((store) => store.close()));
+  return turns;
 }

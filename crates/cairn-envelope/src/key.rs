@@ -27,8 +27,10 @@ impl Key {
 
     /// Reads what a key file holds: 32 raw bytes, or 64 hex digits as any editor saves them.
     pub fn parse(content: &[u8]) -> Result<Self> {
-        let text = Zeroizing::new(without_encoding(content));
-        let digits = text.trim_ascii();
+        let mut text = Zeroizing::new(without_encoding(content));
+        // `xxd -p` breaks the line after 60 digits.
+        text.retain(|byte| !byte.is_ascii_whitespace());
+        let digits = text.strip_prefix(b"0x").unwrap_or(&text);
         let is_hex = !digits.is_empty() && digits.iter().all(u8::is_ascii_hexdigit);
         let mut key = Self::new([0; KEY_LEN]);
         // A few digits and a line end can add up to 32 bytes, and are still no key.

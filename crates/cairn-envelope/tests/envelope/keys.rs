@@ -9,7 +9,12 @@ fn a_key_is_read_as_any_editor_saves_it() {
     let utf16 = |write: fn(u16) -> [u8; 2]| {
         format!("\u{feff}{digits}\r\n").encode_utf16().flat_map(write).collect::<Vec<_>>()
     };
-    let texts = [digits.to_uppercase(), format!("{digits}\n"), format!("\u{feff} {digits}\r\n")];
+    let texts = [
+        digits.to_uppercase(),
+        format!("0x{digits}\n"),
+        format!("\u{feff} {digits}\r\n"),
+        format!("{}\n{}\n", &digits[..60], &digits[60..]),
+    ];
     let others = [key().bytes().to_vec(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)];
     for content in texts.map(String::into_bytes).into_iter().chain(others) {
         assert_eq!(Key::parse(&content).unwrap().bytes(), key().bytes());
