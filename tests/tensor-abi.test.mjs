@@ -61,6 +61,13 @@ for (const [name, build] of Object.entries(builds)) {
       assert.deepEqual(host.stats().bytes_by_tier, { hot: 543, warm: 15 + 32 + 320, cold: 0 });
     });
 
+    test("reads a policy as editors and other languages write it", () => {
+      const host = new RawTensors({ module: build, policy: null });
+      assert.equal(host.init('\ufeff{"hot_min_score":1e1,"group_len":32.0}\r\n'), 0);
+      host.put(0, VALUES);
+      assert.deepEqual(host.stats().bytes_by_tier, { hot: 15 + 32 + 512, warm: 0, cold: 0 });
+    });
+
     test("is told which field of a policy is wrong", () => {
       const host = filled();
       const wrong = { warm_bits: 6, group_len: 0, hot_min_score: -1, warm_min_score: 513 };

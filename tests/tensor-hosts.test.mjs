@@ -133,6 +133,47 @@ test("calls that overlap run in order, on the values that they were given", asyn
   );
 });
 
+test("the memory host acts as a map, and its buffers stay at least half full", () => {
+  const [io, model, given] = [new MemoryHostIO(), new Map(), []];
+  const keyOf = (number) => Uint8Array.of(...Array(18).fill(0), number >> 8, number);
+  let seed = 1;
+  const below = (limit) => (seed = (seed * 48271) % 2147483647) % limit;
+  for (let step = 0; step < 30_000; step++) {
+    // Most writes go to a few keys, so the others' blocks are left among garbage.
+    const [tier, number] = [below(3), below(below(10) ? 10 : 1000)];
+    const data = new Uint8Array(below(below(50) ? 1000 : 9000)).fill(step);
+    if (below(4) === 0) {
+      io.deleteBlock(tier, keyOf(number));
+      model.set(`${tier} ${number}`, null);
+    } else {
+      io.writeBlock(tier, keyOf(number), data);
+      model.set(`${tier} ${number}`, data.slice());
+      if (step % 100 === 0) given.push([io.readBlock(tier, keyOf(number)), data.slice()]);
+      data.fill(0);
+    }
+  }
+  const [buffers, sum] = [new Set(), (all) => all.reduce((a, it) => a + (it?.byteLength ?? 0), 0)];
+  for (const [name, data] of model) {
+    const [tier, number] = name.split(" ").map(Number);
+    given.push([io.readBlock(tier, keyOf(number)), data]);
+    buffers.add(given.at(-1)[0]?.buffer);
+  }
+  for (const [found, data] of given) assert.deepEqual(found, data);
+  assert.ok(sum([...buffers]) < 2.2 * sum([...model.values()]) + 65536);
+});
+
+test("a host that builds on the memory host may keep what it is given", async () => {
+  const kept = [];
+  class Keeper extends MemoryHostIO {
+    writeBlock(tier, key, data) {
+      kept.push([data, data.slice()]);
+      super.writeBlock(tier, key, data);
+    }
+  }
+  assert.deepEqual(await live(TtsStore, module, new Keeper()), expected);
+  for (const [data, copy] of kept) assert.deepEqual(new Uint8Array(data.buffer), copy);
+});
+
 test("a failing host's own error is the cause", async () => {
   const cause = new Error("the disk is full");
   const io = new MemoryHostIO();
@@ -165,6 +206,8 @@ test("wrong arguments are refused, not wrapped around", async () => {
   for (const call of calls) assert.throws(call, { code: TtsError.INVALID_INPUT });
   const failure = { code: TtsError.INVALID_POLICY, message: /max_total_bytes/ };
   assert.throws(() => store.setPolicy({ max_total_bytes: NaN }), failure);
+  assert.throws(() => store.setPolicy({ hot_min_score: Infinity }), /hot_min_score/);
+  store.setPolicy({ max_total_bytes: Infinity });
   store.dispose();
   store.dispose();
   assert.throws(() => store.stats(), { code: TtsError.INVALID_HANDLE });

@@ -168,7 +168,10 @@ export class TensorEngine {
   }
 }
 
-/** JSON would turn NaN into "left out" and throw at a bigint. As text, the module names them. */
-function withoutSurprises(_field: string, value: unknown): unknown {
-  return typeof value === "bigint" || Number.isNaN(value) ? String(value) : value;
+/** JSON would leave out NaN and infinities, and throw at a bigint. */
+function withoutSurprises(field: string, value: unknown): unknown {
+  if (typeof value === "bigint") return Number(value);
+  if (typeof value !== "number" || Number.isFinite(value)) return value;
+  // No field takes -1, so the module's error names this one.
+  return field === "max_total_bytes" && value === Infinity ? undefined : -1;
 }

@@ -4,6 +4,7 @@ import type { ModuleMemory } from "../module-memory.js";
 import { ignore } from "../signals.js";
 import { Tickets } from "../tickets.js";
 import { TtsError } from "./errors.js";
+import { copiesWhatItWrites } from "./memory-io.js";
 import type { AsyncTtsHostIO } from "./types.js";
 
 /** Serves the module's three imports from a tensor host. */
@@ -34,7 +35,9 @@ export class HostBridge {
       }),
     write_block: (tier, key, keyLength, from, length) =>
       this.#tickets.serve(() => {
-        const block = this.#memory.copy(from, length);
+        const block = copiesWhatItWrites(this.#io)
+          ? this.#memory.view(from, length)
+          : this.#memory.copy(from, length);
         const answer = this.#io.writeBlock(tier, this.#memory.copy(key, keyLength), block);
         return this.#settle(key, answer, succeed);
       }),

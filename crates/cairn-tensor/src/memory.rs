@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::error::error;
+use alloc::vec;
 use alloc::vec::Vec;
 use core::hint::black_box;
 
@@ -24,9 +25,8 @@ pub(crate) fn with_capacity<T>(count: usize) -> Result<Vec<T>> {
 }
 
 pub(crate) fn zeroed<T: Clone + Default>(count: usize) -> Result<Vec<T>> {
-    let mut items = with_capacity(count)?;
-    items.resize(count, T::default());
-    Ok(items)
+    ensure_room(count.saturating_mul(size_of::<T>()))?;
+    Ok(vec![T::default(); count])
 }
 
 pub(crate) fn collect<T>(source: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {

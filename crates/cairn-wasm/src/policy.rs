@@ -6,6 +6,8 @@ use serde_json::{Map, Value};
 use std::num::NonZeroU16;
 
 const ABI_VERSION: u64 = 1;
+/// The byte-order mark that some editors put first.
+const MARK: &[u8] = "\u{feff}".as_bytes();
 
 #[derive(Clone, Copy, Default)]
 pub struct Policy {
@@ -26,13 +28,14 @@ impl Policy {
     pub fn parse(json: &[u8]) -> Result<Self> {
         // A tree of values takes far more memory than its text.
         cairn_tensor::ensure_room(json.len().saturating_mul(256))?;
-        let value: Value = serde_json::from_slice(json).map_err(invalid)?;
+        let value: Value = serde_json::from_slice(json.strip_prefix(MARK).unwrap_or(json))
+            .map_err(|cause| invalid(format!("it is not JSON in UTF-8: {cause}")))?;
         let mut policy = Self::default();
         for field in (Field { name: "the policy", value: &value }).members()? {
             policy.set(field)?;
         }
         let cairn_tensor::Policy { hot_min_score: hot, warm_min_score: warm, .. } = policy.tensors;
-        if warm > hot {
+        if warm > hot && !value["warm_min_score"].is_null() {
             return Err(invalid(format!("warm_min_score {warm} is above hot_min_score {hot}")));
         }
         Ok(policy)
@@ -96,7 +99,13 @@ impl<'a> Field<'a> {
     }
 
     fn number<T>(self, expected: &str, convert: impl FnOnce(u64) -> Option<T>) -> Result<T> {
-        self.value.as_u64().and_then(convert).ok_or_else(|| self.must_be(expected))
+        if self.value.is_string() {
+            return Err(self.must_be("a number, and not text"));
+        }
+        // Many languages write a billion as 1e9 or 1000000000.0.
+        let whole_float = self.value.as_f64().filter(|&float| float as u64 as f64 == float);
+        let whole = self.value.as_u64().or(whole_float.map(|float| float as u64));
+        whole.and_then(convert).ok_or_else(|| self.must_be(expected))
     }
 
     fn flag(self) -> Result<bool> {

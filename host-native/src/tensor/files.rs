@@ -23,6 +23,7 @@ use crate::{
 };
 
 const OUTLINE_TYPE: &str = "application/vnd.cairn.tensor-outline";
+const NOT_FINITE: &str = "it holds NaN, an infinity or a value too large for 32 bits; `cairn put` stores the file exactly";
 const TEMPORARY: &str = "a temporary file";
 
 /// The files that were imported to one location, each under a name.
@@ -140,7 +141,11 @@ impl TensorFiles {
             Stretch::Block(tensor, index, len) => {
                 let mut bytes = vec![0; len];
                 file.read_exact(&mut bytes).or_cannot("read", path)?;
-                tensors.put(tensor.id(), index, &tensor.values_of(bytes))
+                let values = tensor.values_of(bytes);
+                if !values.iter().all(|value| value.is_finite()) {
+                    return Err(Error::invalid(NOT_FINITE));
+                }
+                tensors.put(tensor.id(), index, &values)
             }
         })?;
         outline.rewind().or_cannot("read", TEMPORARY.as_ref())?;

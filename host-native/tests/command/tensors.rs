@@ -143,7 +143,7 @@ fn a_damaged_or_evicted_block_gives_no_output() {
     let warm = sandbox.path(".cairn/tensors/warm");
     fs::write(warm.join(&names_in(&warm)[0]), b"rubbish").unwrap();
     sandbox.fails(4, "cairn tensor export a -o out.npy", "damaged");
-    assert_eq!(sandbox.json("cairn --json tensor tick --max-total-bytes 0")["evictions"], 1);
+    assert_eq!(sandbox.json("cairn --json tensor tick --max-total-bytes 0kB")["evictions"], 1);
     sandbox.fails(3, "cairn tensor export a -o out.npy", "evicted");
     assert_eq!(names_in(&sandbox.path("")), [".cairn", "a.npy"]);
 }

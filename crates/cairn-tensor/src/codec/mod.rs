@@ -70,10 +70,24 @@ impl Quantiser<'_> {
 
     /// `packed` may run on past the values' codes, which is faster.
     pub fn decode(&self, packed: &[u8], values: &mut [f32]) {
+        if self.width == Width::Eight {
+            return self.decode_bytes(packed, values);
+        }
         let codes = kernels::Codes::new(packed, self.width);
         self.for_each_group(0, values.len(), |run, step| {
             codes.restore(run.start, step, &mut values[run]);
         });
+    }
+
+    /// There is so little to do for each value that the bookkeeping of the other widths would show.
+    fn decode_bytes(&self, mut codes: &[u8], mut values: &mut [f32]) {
+        for &step in self.steps {
+            let len = self.group_len.min(values.len());
+            let (group, group_codes);
+            (group, values) = values.split_at_mut(len);
+            (group_codes, codes) = codes.split_at(len);
+            kernels::restore_bytes(group_codes, step, group);
+        }
     }
 
     fn quantise(&self, start: usize, values: &[f32], codes: &mut [u8]) {

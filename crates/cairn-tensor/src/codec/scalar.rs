@@ -23,6 +23,13 @@ pub fn pack(codes: &[u8], width: Width, packed: &mut [u8]) {
     }
 }
 
+#[inline(never)]
+pub fn restore_bytes(codes: &[u8], step: f32, values: &mut [f32]) {
+    for (value, &code) in values.iter_mut().zip(codes) {
+        *value = (i32::from(code) - i32::from(Width::Eight.limit())) as f32 * step;
+    }
+}
+
 pub struct Codes<'a> {
     pub packed: &'a [u8],
     pub width: Width,

@@ -80,14 +80,15 @@ fn pack_as<const BITS: u32>(codes: &[u8], width: Width, packed: &mut [u8]) {
     scalar::pack(rest, width, &mut packed[batches.len() * stride..]);
 }
 
-/// Gives how many values it filled. Each code is laid into the low bits of 2^23, as a float.
+/// Each code is laid into the low bits of 2^23, as a float.
 #[inline(always)]
-fn restore_bytes(codes: &[u8], factor: v128, values: &mut [f32]) -> usize {
+pub fn restore_bytes(codes: &[u8], step: f32, values: &mut [f32]) {
     let high_bits = u16x8_splat((TWO_TO_THE_23.to_bits() >> 16) as u16);
     let zero = f32x4_splat(TWO_TO_THE_23 + f32::from(Width::Eight.limit()));
-    let scale = |lanes| must_cast(f32x4_mul(f32x4_sub(lanes, zero), factor));
-    let (batches, _) = values.as_chunks_mut::<32>();
-    for (batch, codes) in batches.iter_mut().zip(codes.as_chunks::<32>().0) {
+    let scale = |lanes| must_cast(f32x4_mul(f32x4_sub(lanes, zero), f32x4_splat(step)));
+    let ((batches, rest), (inputs, rest_codes)) =
+        (values.as_chunks_mut::<32>(), codes.as_chunks::<32>());
+    for (batch, codes) in batches.iter_mut().zip(inputs) {
         let eights: &mut [[[f32; 4]; 2]; 4] = must_cast_mut(batch);
         for ([low, high], &codes) in eights.iter_mut().zip(codes.as_chunks().0) {
             let wide = u16x8_extend_low_u8x16(u64x2(u64::from_le_bytes(codes), 0));
@@ -95,7 +96,9 @@ fn restore_bytes(codes: &[u8], factor: v128, values: &mut [f32]) -> usize {
             *high = scale(u16x8_shuffle::<4, 12, 5, 13, 6, 14, 7, 15>(wide, high_bits));
         }
     }
-    32 * batches.len()
+    if !rest.is_empty() {
+        scalar::restore_bytes(rest_codes, step, rest);
+    }
 }
 
 /// Eight codes fill a whole number of bytes. Each gets a 16-bit lane with the two bytes that it may
@@ -129,10 +132,6 @@ impl<'a> Codes<'a> {
         }
         let (bits, factor) = (width as usize, f32x4_splat(step));
         let mut at = (first + done) / 8 * bits;
-        if width == Width::Eight {
-            let count = restore_bytes(&packed[at..], factor, &mut values[done..]);
-            (at, done) = (at + count, done + count);
-        }
         while let Some(batch) = values[done..].first_chunk_mut::<32>()
             && let Some(input) = packed.get(at..).and_then(<[u8]>::first_chunk::<32>)
         {

@@ -11,6 +11,7 @@ use crate::commands::Run;
 use crate::console::Console;
 use crate::progress::Bar;
 use crate::text::{count, exact_size, field};
+use crate::units;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -52,7 +53,7 @@ Examples:
     #[command(after_help = "\
 Examples:
   cairn tensor tick
-  cairn tensor tick --count 30 --max-total-bytes 1000000000")]
+  cairn tensor tick --count 30 --max-total-bytes 1GB")]
     Tick(TickArgs),
 
     /// Show how many blocks and bytes each tier holds
@@ -69,15 +70,15 @@ pub struct TickArgs {
     count: u32,
 
     /// The most bytes that each tick may write
-    #[arg(long, value_name = "N", default_value_t = u32::MAX, hide_default_value = true)]
-    bytes: u32,
+    #[arg(long, value_name = "SIZE", value_parser = units::size)]
+    bytes: Option<u64>,
 
     /// The most reads, writes and deletes that each tick may make
     #[arg(long, value_name = "N", default_value_t = u32::MAX, hide_default_value = true)]
     ops: u32,
 
     /// Evict the least used blocks until the rest fit; their files can no longer be exported
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "SIZE", value_parser = units::size)]
     max_total_bytes: Option<u64>,
 
     /// Bits per value in the warm tier, 5 or 7 [default: 7]
@@ -147,9 +148,10 @@ fn tick(location: &Path, args: &TickArgs, console: &mut Console) -> Result<()> {
     let policy =
         Policy { hot_min_score, warm_min_score, warm_bits, max_total_bytes, group_len: None };
     let mut tensors = TensorStore::open(location, Access::Write, &policy)?;
+    let bytes = args.bytes.and_then(|bytes| bytes.try_into().ok()).unwrap_or(u32::MAX);
     let mut moves = Moves::default();
     for _ in 0..args.count {
-        moves.blocks_moved += u64::from(tensors.tick(Budget { bytes: args.bytes, ops: args.ops })?);
+        moves.blocks_moved += u64::from(tensors.tick(Budget { bytes, ops: args.ops })?);
         let stats = tensors.stats()?;
         moves.promotions += stats.last_tick_promotions;
         moves.demotions += stats.last_tick_demotions;
