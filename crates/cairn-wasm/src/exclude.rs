@@ -27,7 +27,16 @@ impl Glob {
     fn new(given: &str) -> Result<Self> {
         let invalid =
             |cause: &str| Failure::new(INVALID_INPUT, format!("cannot exclude {given:?}: {cause}"));
-        let trimmed = given.trim_end_matches('/');
+        // One that matched nothing for a stray mark or line end would let private files in.
+        let trimmed = given.trim_start_matches('\u{feff}').trim_ascii().trim_end_matches('/');
+        if trimmed.contains(['\r', '\n', '\0']) {
+            return Err(invalid(
+                "it holds a line end or a zero byte: give each pattern by itself, in UTF-8",
+            ));
+        }
+        if has_windows_separator(trimmed) {
+            return Err(invalid("write / between folders, and [*] or [?] for those characters"));
+        }
         let pattern = trimmed.trim_start_matches("./").trim_start_matches('/');
         if pattern.is_empty() {
             return Err(invalid("the pattern is empty"));
@@ -40,4 +49,15 @@ impl Glob {
         fast_glob::validate(pattern).map_err(|error| invalid(&error.to_string()))?;
         Ok(Self { pattern: pattern.into(), is_anchored: trimmed.contains('/') })
     }
+}
+
+/// A backslash that escapes nothing, or a wildcard, as in `build\tmp` and `build\*.o`.
+fn has_windows_separator(pattern: &str) -> bool {
+    let mut bytes = pattern.bytes();
+    while bytes.any(|byte| byte == b'\\') {
+        if !bytes.next().is_some_and(|escaped| b"\\![]{},".contains(&escaped)) {
+            return true;
+        }
+    }
+    false
 }

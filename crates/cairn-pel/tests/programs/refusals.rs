@@ -69,6 +69,9 @@ fn a_malformed_program_says_what_is_wrong() {
         (r#"{"inputs":1,"nodes":{"x":{"op":"hash","in":["x"]}},"outputs":["$0"]}"#, "cycle"),
         (r#"{"inputs":1,"nodes":{},"outputs":["$0"],"semantics":2}"#, "another Cairn"),
         (&"[".repeat(100_000), "recursion limit"),
+        (&format!("[{}0]", "{},".repeat(150_001)), "more than 150000 objects"),
+        (&format!("[{}0]", "0,".repeat(1_500_000)), "more than 1500000 values"),
+        ("{} {}", "trailing characters"),
     ] {
         let error = Program::parse(text.as_bytes()).err().expect(why);
         assert!(error.message().contains(why), "{why}: {error}");

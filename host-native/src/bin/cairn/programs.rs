@@ -15,7 +15,7 @@ use jiff::SignedDuration;
 use serde_json::json;
 
 use crate::commands::Run;
-use crate::{signing, text, units};
+use crate::{signing, text, text_input, units};
 
 /// One byte more than a program may have, so that the engine can say so.
 const PROGRAM_BYTES: u64 = (8 << 20) + 1;
@@ -253,8 +253,11 @@ impl Command {
 }
 
 fn derive(run: &mut Run, path: &Path, inputs: &[String], options: &RunOptions) -> Result<()> {
-    let source: Box<dyn Read> =
-        if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(signing::open(path)?) };
+    let source: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(io::stdin())
+    } else {
+        Box::new(text_input::open(path)?)
+    };
     let mut program = Vec::new();
     let read = source.take(PROGRAM_BYTES).read_to_end(&mut program);
     read.map_err(|cause| Error::io(format_args!("read {}", path.display()), cause))?;

@@ -19,6 +19,7 @@ use crate::text_input;
 
 /// How much of a long line is shown on either side of a syntax error.
 const EXCERPT_CHARACTERS: usize = 60;
+const MAX_LINE: usize = 1 << 20;
 
 pub fn run(statement: Option<&str>, run: Run) -> Result<()> {
     let mut session = Session::new(run);
@@ -31,7 +32,7 @@ pub fn run(statement: Option<&str>, run: Run) -> Result<()> {
 
 /// Stops at the first failure.
 fn run_script(session: &mut Session, script: impl BufRead) -> Result<()> {
-    for (index, line) in text_input::lines(script, "the script")?.enumerate() {
+    for (index, line) in text_input::lines(script, "the script", MAX_LINE).enumerate() {
         run_line(session, &line?)
             .map_err(|error| error.within(format_args!("line {}", index + 1)))?;
         if session.has_ended {

@@ -2,8 +2,7 @@
 //! whoever can write the store could change it.
 
 use std::env;
-use std::fs::{self, File};
-use std::io::{self, BufReader};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use cairn::envelope::{Key, create_key_file, read_key_file};
@@ -11,6 +10,8 @@ use cairn::{Error, ErrorKind, Result};
 
 use crate::console::Console;
 use crate::text_input;
+
+const MAX_LIST: usize = 1 << 20;
 
 fn settings_file(name: &str) -> Option<PathBuf> {
     let variable = |name| env::var_os(name).filter(|it| !it.is_empty()).map(PathBuf::from);
@@ -59,20 +60,17 @@ pub fn keys_in(given: &str) -> Result<Vec<String>> {
 
 /// One to a line. What follows a key, and a line that starts with `#`, is a comment.
 fn read_keys(path: &Path) -> Result<Vec<String>> {
-    let (name, mut keys) = (path.display().to_string(), Vec::new());
-    for line in text_input::lines(BufReader::new(open(path)?), &name)? {
-        keys.extend(
-            line?.split_whitespace().next().filter(|it| !it.starts_with('#')).map(Into::into),
-        );
-    }
-    Ok(keys)
-}
-
-pub fn open(path: &Path) -> Result<File> {
-    File::open(path).map_err(|cause| match cause.kind() {
-        io::ErrorKind::NotFound => {
-            Error::new(ErrorKind::NotFound, format!("there is no file {}", path.display()))
-        }
-        _ => Error::io(format_args!("open {}", path.display()), cause),
-    })
+    let name = path.display().to_string();
+    let text = text_input::whole(text_input::open(path)?, &name, MAX_LIST)?;
+    let words = (1..).zip(text.lines()).filter_map(|(number, line)| {
+        Some((number, line.split_whitespace().next().filter(|it| !it.starts_with('#'))?))
+    });
+    // The word is not shown, since it may be a secret in the wrong file.
+    let key = |(number, word): (usize, &str)| match hex::decode_to_slice(word, &mut [0; 32]) {
+        Ok(()) => Ok(word.to_owned()),
+        Err(_) => Err(Error::invalid(format!(
+            "line {number} of {name} does not start with a public key of 64 hex digits"
+        ))),
+    };
+    words.map(key).collect()
 }

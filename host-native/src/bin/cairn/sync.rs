@@ -1,17 +1,17 @@
 //! `pull`, `push` and `serve`.
 
+use std::env;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use std::{env, fs};
 
 use cairn::envelope::read_key_file;
-use cairn::{
-    Access, Error, Remote, RemoteOptions, Result, ServeOptions, Server, SyncOptions, SyncReport,
-};
+use cairn::{Access, Remote, RemoteOptions, Result, ServeOptions, Server, SyncOptions, SyncReport};
 use serde_json::json;
 
 use crate::commands::Run;
 use crate::{text, text_input, units};
+
+const MAX_TOKEN: usize = 4 << 10;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -158,10 +158,9 @@ impl ServeArgs {
 }
 
 fn read_token(path: &Path) -> Result<String> {
-    let bytes = fs::read(path)
-        .map_err(|cause| Error::io(format_args!("read {}", path.display()), cause))?;
-    let lines: Result<String> = text_input::lines(&bytes[..], "the token's file")?.collect();
-    Ok(lines?.trim().to_owned())
+    let text = text_input::whole(text_input::open(path)?, "the token's file", MAX_TOKEN)?;
+    // `openssl rand -base64` breaks a long one into lines.
+    Ok(text.lines().map(str::trim).collect())
 }
 
 fn summary(synced: &SyncReport) -> Vec<String> {

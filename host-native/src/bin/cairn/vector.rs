@@ -1,13 +1,18 @@
 //! Reading a vector: JSON, plain numbers, or a NumPy array.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use cairn::{Embedding, Error, ErrorKind, Result, Vector};
 use serde::Deserialize;
 
 use crate::text_input;
+
+/// As in the engine, which must not be handed much more.
+const MAX_VALUES: usize = 1 << 20;
+const MAX_TEXT: usize = 32 * MAX_VALUES;
+const MAX_NPY_HEADER: u32 = 4 << 10;
 
 #[derive(clap::Args)]
 pub struct EmbeddingArgs {
@@ -55,28 +60,48 @@ fn read_from(mut input: impl BufRead, name: &str) -> Result<Found> {
     let found = if input.fill_buf().is_ok_and(|start| start.starts_with(b"\x93NUMPY")) {
         from_npy(input).map_err(|cause| cause.to_string()).map(|it| (Vector::Dense(it), None))
     } else {
-        let text = text_input::lines(input, name)?.collect::<Result<Vec<_>>>()?.join("\n");
+        let text = text_input::whole(input, name, MAX_TEXT)?;
         if text.trim_start().starts_with('{') {
             from_object(&text)
         } else {
             from_numbers(&text).map(|values| (Vector::Dense(values), None))
         }
     };
+    let found = found.and_then(|found| match &found.0 {
+        Vector::Dense(values) | Vector::Sparse { values, .. } if values.len() > MAX_VALUES => {
+            Err(format!("it has more than {MAX_VALUES} values"))
+        }
+        Vector::Sparse { indices, .. } if indices.len() > MAX_VALUES => {
+            Err(format!("it has more than {MAX_VALUES} indices"))
+        }
+        _ => Ok(found),
+    });
     found.map_err(|fault| Error::invalid(format!("{name} is not a vector: {fault}")))
 }
 
-fn from_npy(input: impl BufRead) -> io::Result<Vec<f32>> {
-    let array = npyz::NpyFile::new(input)?;
+fn from_npy(mut input: impl BufRead) -> io::Result<Vec<f32>> {
+    // The parser reserves as much as the header's length says, and its errors quote all of that.
+    let mut start = [0; 12];
+    input.read_exact(&mut start)?;
+    let [.., version, _, a, b, c, d] = start;
+    let header_len = u32::from_le_bytes(if version == 1 { [a, b, 0, 0] } else { [a, b, c, d] });
+    if header_len > MAX_NPY_HEADER {
+        return Err(io::Error::other(format!("its header passes {MAX_NPY_HEADER} bytes")));
+    }
+    let array = npyz::NpyFile::new(start.as_slice().chain(input))
+        .map_err(|_| io::Error::other("its .npy header is malformed"))?;
     if array.shape().iter().filter(|&&extent| extent != 1).count() > 1 {
         return Err(io::Error::other(format!("its shape is {:?}", array.shape())));
     }
     // Value by value, so that a false length in the header reserves no memory.
     let mut values = Vec::new();
     match array.try_data::<f32>() {
-        Ok(mut floats) => floats.try_for_each(|value| value.map(|value| values.push(value)))?,
+        Ok(floats) => floats
+            .take(MAX_VALUES + 1)
+            .try_for_each(|value| value.map(|value| values.push(value)))?,
         Err(array) => {
             let unfit = |_| io::Error::other("its values are neither float32 nor float64");
-            let mut doubles = array.data::<f64>().map_err(unfit)?;
+            let mut doubles = array.data::<f64>().map_err(unfit)?.take(MAX_VALUES + 1);
             doubles.try_for_each(|value| value.map(|value| values.push(value as f32)))?;
         }
     }
@@ -125,12 +150,16 @@ fn from_numbers(text: &str) -> Result<Vec<f32>, String> {
         [';', ','].into_iter().find(|&it| text.contains(it))
     {
         let is_padding = |it: char| it == separator || it.is_whitespace();
-        text.trim_end_matches(is_padding).split(separator).map(str::trim).collect()
+        text.trim_end_matches(is_padding)
+            .split(separator)
+            .map(str::trim)
+            .take(MAX_VALUES + 1)
+            .collect()
     } else if text.lines().count() > 1 && text.lines().any(|line| line.trim().contains([' ', '\t']))
     {
         return Err("it has several rows and columns".to_owned());
     } else {
-        text.split_whitespace().collect()
+        text.split_whitespace().take(MAX_VALUES + 1).collect()
     };
     let number = |(index, word): (usize, &str)| {
         word.trim_matches('"')

@@ -111,7 +111,11 @@ impl Settings {
             Error::invalid(format!("cannot read AWS_CA_BUNDLE, {path}: {cause}"))
         };
         let bundle = fs::read(path).map_err(|cause| unusable(&cause))?;
-        let certificates = Certificate::from_pem_bundle(&bundle).map_err(|it| unusable(&it))?;
+        let bundle = bundle.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bundle);
+        let certificates = Certificate::from_pem_bundle(bundle).map_err(|it| unusable(&it))?;
+        if certificates.is_empty() {
+            return Err(unusable(&"it holds no certificate in PEM, saved as ASCII or UTF-8"));
+        }
         Ok(certificates.into_iter().fold(options, ClientOptions::with_root_certificate))
     }
 
