@@ -80,9 +80,8 @@ export class DirectoryDriver implements Driver {
     return sweepTemporaryFiles(this.directory);
   }
 
-  async withReserve<T>(work: () => Promise<T>): Promise<T> {
-    await this.#reserve.giveUp();
-    return work();
+  withReserve<T>(work: () => Promise<T>): Promise<T> {
+    return this.#reserve.lend(work);
   }
 
   close(): void {

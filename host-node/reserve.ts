@@ -1,24 +1,32 @@
 import { randomBytes } from "node:crypto";
-import { appendFile, stat, statfs, unlink } from "node:fs/promises";
+import { appendFile, readdir, stat, statfs, truncate, unlink } from "node:fs/promises";
 import { join } from "node:path";
 import { ignore } from "../ts/signals.js";
 
 const NAME = "reserve";
-const SIZE = 512 << 10;
+/** For commits and a checkpoint. */
+const RECORDS = 512 << 10;
+/** For what is alive in one block, unless that is too much of the volume. */
+const BLOCK = 4 << 20;
+const BLOCK_SHARE = 16;
 /** A volume with less room than this is nearly full. */
 const LOW_WATER = 256 << 20;
 const BYTES_BETWEEN_LOOKS = 16 << 20;
+const BYTES_BETWEEN_LOOKS_WHEN_LOW = 128 << 10;
 /** A file takes about this much, however short it is. */
 const SMALLEST_FILE = 4 << 10;
 
 /**
  * Space that is held back on a nearly full volume. Removing an entry and collecting its blocks
- * both begin with a commit, so without it a full store could never shrink.
+ * both write before they delete, so without it a full store could never shrink.
  */
 export class Reserve {
   readonly #store: string;
   readonly #path: string;
   #bytesUntilLook = 0;
+  /** How many calls are at work in its space. */
+  #borrowers = 0;
+  #lastLook: Promise<void> = Promise.resolve();
 
   constructor(store: string) {
     this.#store = store;
@@ -28,22 +36,47 @@ export class Reserve {
   /** Notes a write, and now and then looks whether the reserve is needed. */
   async noteWrite(length: number): Promise<void> {
     this.#bytesUntilLook -= Math.max(length, SMALLEST_FILE);
-    if (this.#bytesUntilLook >= 0) return;
+    if (this.#bytesUntilLook < 0) await this.#look();
+  }
+
+  async lend<T>(work: () => Promise<T>): Promise<T> {
+    this.#borrowers++;
+    try {
+      await this.#lastLook;
+      await unlink(this.#path).catch(ignore);
+      return await work();
+    } finally {
+      this.#borrowers--;
+      await this.#look();
+    }
+  }
+
+  #look(): Promise<void> {
     this.#bytesUntilLook = BYTES_BETWEEN_LOOKS;
     // What fits is better than nothing, and the store works without any.
-    await this.#fill().catch(ignore);
+    return (this.#lastLook = this.#lastLook.then(() => this.#resize()).catch(ignore));
   }
 
-  giveUp(): Promise<void> {
-    this.#bytesUntilLook = BYTES_BETWEEN_LOOKS;
-    return unlink(this.#path).catch(ignore);
-  }
-
-  async #fill(): Promise<void> {
-    const { bavail, bsize } = await statfs(this.#store);
-    if (bavail * bsize >= LOW_WATER) return;
-    const { size } = await stat(this.#path).catch(() => ({ size: 0 }));
+  async #resize(): Promise<void> {
+    const { bavail, blocks, bsize } = await statfs(this.#store);
+    if (this.#borrowers > 0 || bavail * bsize >= LOW_WATER) return;
+    this.#bytesUntilLook = BYTES_BETWEEN_LOOKS_WHEN_LOW;
+    const block = Math.min(BLOCK, Math.floor((blocks * bsize) / BLOCK_SHARE));
+    const size = RECORDS + block + (await this.#logSize());
+    const lacking = size - (await sizeOf(this.#path));
     // Random, because a file system that compresses would give zeros no room.
-    if (size < SIZE) await appendFile(this.#path, randomBytes(SIZE - size));
+    await (lacking > 0 ? appendFile(this.#path, randomBytes(lacking)) : truncate(this.#path, size));
   }
+
+  /** Small puts lie in the log, which can be trimmed only once those alive have been copied. */
+  async #logSize(): Promise<number> {
+    const folder = join(this.#store, "commits");
+    const names = await readdir(folder).catch(() => []);
+    const sizes = await Promise.all(names.map((name) => sizeOf(join(folder, name))));
+    return sizes.reduce((sum, size) => sum + Math.max(size, SMALLEST_FILE), 0);
+  }
+}
+
+async function sizeOf(path: string): Promise<number> {
+  return (await stat(path).catch(() => ({ size: 0 }))).size;
 }

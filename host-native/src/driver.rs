@@ -41,11 +41,9 @@ pub trait Driver: Send + Sync {
     /// Deletes what ended processes left outside of blocks. Called before each collection.
     fn tidy(&self) {}
 
-    /// Frees space that was held back for the commits of a removal or a collection on a full disk,
-    /// and says whether there was any.
-    fn give_up_reserve(&self) -> bool {
-        false
-    }
+    /// Runs `work`, a removal or a collection that has met a full disk, in space that is otherwise
+    /// held back. A driver that has none does nothing.
+    fn with_reserve(&self, _work: &mut dyn FnMut()) {}
 
     /// As `forget_cached`, and also drops copies that outlive the process. Called before a check.
     fn forget_copies(&self) {

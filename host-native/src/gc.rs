@@ -135,10 +135,9 @@ pub fn with_reserve<T>(
     driver: &dyn Driver,
     work: impl Fn(&mut Engine) -> Result<T>,
 ) -> Result<T> {
-    match work(engine) {
-        Err(error) if error.kind() == ErrorKind::NoSpace && driver.give_up_reserve() => {
-            work(engine)
-        }
-        result => result,
+    let mut result = work(engine);
+    if result.as_ref().is_err_and(|error| error.kind() == ErrorKind::NoSpace) {
+        driver.with_reserve(&mut || result = work(engine));
     }
+    result
 }

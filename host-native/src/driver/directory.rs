@@ -154,8 +154,8 @@ impl Driver for Directory {
         temporary::sweep(&self.root.join(layout::SCRATCH));
     }
 
-    fn give_up_reserve(&self) -> bool {
-        self.reserve.give_up(&self.root)
+    fn with_reserve(&self, work: &mut dyn FnMut()) {
+        self.reserve.lend(&self.root, work);
     }
 
     fn local_path(&self) -> Option<&Path> {

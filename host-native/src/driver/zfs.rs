@@ -65,8 +65,8 @@ impl Driver for Zfs {
         self.directory.tidy();
     }
 
-    fn give_up_reserve(&self) -> bool {
-        self.directory.give_up_reserve()
+    fn with_reserve(&self, work: &mut dyn FnMut()) {
+        self.directory.with_reserve(work);
     }
 
     fn local_path(&self) -> Option<&Path> {

@@ -67,13 +67,20 @@ fn rm_and_gc_make_room_on_a_volume_that_is_full_to_the_last_byte() {
 
 #[test]
 fn a_volume_filled_by_small_puts_can_be_emptied() {
-    let sandbox = Sandbox::with_volume("20m");
-    sandbox.ok("ln -s volume .cairn");
-    let fill = "for n in {1..200}; do head -c 200K /dev/urandom | cairn put - --name $n; done";
-    sandbox.fails(1, fill, "No space left");
-    let count = sandbox.json("cairn --json stats")["artifacts"].as_u64().unwrap();
-    sandbox.ok(&format!("cairn rm {{2..{count}}}; cairn gc --full; cairn verify"));
-    sandbox.ok("head -c 12M /dev/urandom | cairn put -");
+    for (volume, piece, room) in [("6m", "200K", "4M"), ("6m", "40K", "4M"), ("20m", "200K", "12M")]
+    {
+        let sandbox = Sandbox::with_volume(volume);
+        sandbox.ok("ln -s volume .cairn");
+        let put = |size| format!("head -c {size} /dev/urandom | cairn put -");
+        let fill = format!("for n in {{1..200}}; do {} --name $n; done", put(piece));
+        sandbox.fails(1, &fill, "No space left");
+        let count = sandbox.json("cairn --json stats")["artifacts"].as_u64().unwrap();
+        // Every other one first, so that what stays has to be copied.
+        for first in [2, 3] {
+            sandbox.ok(&format!("cairn rm {{{first}..{count}..2}}; cairn gc --full; cairn verify"));
+        }
+        sandbox.ok(&put(room));
+    }
 }
 
 #[test]

@@ -74,7 +74,7 @@ pub struct Collected {
     pub waiting: u64,
     /// The snapshots that the retention rules did not keep.
     pub pruned: Vec<Snapshot>,
-    /// Whether the budget ran out.
+    /// Whether the budget ran out, or the room to work in.
     pub is_cut_short: bool,
     /// Whether deltas have gone, whose bases a second sweep may find dead.
     has_freed_bases: bool,

@@ -15,7 +15,7 @@ use core::mem;
 const LOOKUPS_PER_TURN: usize = 256;
 const MOST_DEFERRED: usize = 1 << 16;
 
-/// One batch copies about this many blocks' worth, which is the free space that a run needs.
+/// One batch copies about this many blocks' worth, if there is room for that.
 const BATCH_BLOCKS: u64 = 4;
 
 pub(super) struct Sweeper<'a> {
@@ -72,7 +72,24 @@ impl<'a> Sweeper<'a> {
     }
 
     pub async fn run(&mut self, progress: Progress<'_>) -> Result<()> {
-        self.sweep_log().await?;
+        let lack = match self.sweep_log().await {
+            Err(error) if error.kind() == ErrorKind::NoSpace => error,
+            Err(error) => return Err(error),
+            Ok(()) => return self.sweep_blocks(progress).await,
+        };
+        // The blocks may make the room that the log needs. If they make none, the host has to.
+        self.sweep_blocks(progress).await?;
+        if self.report.deleted == 0 {
+            return Err(lack);
+        }
+        match self.sweep_log().await {
+            Err(error) if error.kind() == ErrorKind::NoSpace => self.report.is_cut_short = true,
+            swept => swept?,
+        }
+        Ok(())
+    }
+
+    async fn sweep_blocks(&mut self, progress: Progress<'_>) -> Result<()> {
         let end = self.ledger.state().summary.next_id;
         let total = Pages::<Block>::new().sum(self.ledger, |block| block.len).await?;
         let (mut pages, mut deferred, mut done) = (Pages::<Block>::new(), Vec::new(), 0);
@@ -110,33 +127,35 @@ impl<'a> Sweeper<'a> {
         let (live, mut dead): (Vec<_>, Vec<_>) =
             inline.partition(|(key, _)| self.marker.is_marked(key));
         dead.sort_unstable_by_key(|&(key, _)| key);
+        let bytes_of = |objects: &[(ObjectKey, Location)]| {
+            objects.iter().map(|(_, at)| u64::from(at.stored_len)).sum::<u64>()
+        };
+        // More than the dead, if an earlier run dropped some and then had no room to trim the log.
+        let mut garbage = state.payload_bytes.saturating_sub(bytes_of(&live));
         let has_bases = !state.bases.is_empty();
-        let is_due = (!dead.is_empty() || (has_bases && self.plan.is_full))
+        let is_due = (garbage > 0 || !dead.is_empty() || (has_bases && self.plan.is_full))
             && self.plan.is_old_enough(state.summary.time);
         let upkeep = state.summary.last_upkeep;
         drop(state);
+        let dead_keys = || dead.iter().map(|&(key, _)| key);
         if is_due && self.plan.is_dry_run {
-            self.count_gone(&dead);
+            self.report.remove(dead_keys());
+            self.report.deleted += garbage;
         } else if is_due {
             // Then the checkpoint needs no room for them. If this is refused, it moves them too.
-            match self.drop_objects(dead.iter().map(|&(key, _)| key).collect(), &[], upkeep).await {
-                Ok(_) => self.count_gone(&dead),
-                Err(error) if error.is_conflict() || error.kind() == ErrorKind::NoSpace => {}
+            match self.drop_objects(dead_keys().collect(), &[], upkeep).await {
+                Ok(_) => self.report.remove(dead_keys()),
+                Err(error) if error.is_conflict() => {
+                    garbage = garbage.saturating_sub(bytes_of(&dead))
+                }
                 Err(error) => return Err(error),
             }
             self.report.has_freed_bases |= has_bases;
-            match checkpoint_now(self.ledger, Chore::None).await {
-                Err(error) if error.kind() == ErrorKind::NoSpace => {}
-                published => return published.map(drop),
-            }
+            checkpoint_now(self.ledger, Chore::None).await?;
+            self.report.deleted += garbage;
         }
         self.report.keep(&live);
         Ok(())
-    }
-
-    fn count_gone(&mut self, inline: &[(ObjectKey, Location)]) {
-        self.report.remove(inline.iter().map(|&(key, _)| key));
-        self.report.deleted += inline.iter().map(|(_, at)| u64::from(at.stored_len)).sum::<u64>();
     }
 
     /// `None` if the block is to stay.
@@ -233,8 +252,25 @@ impl<'a> Sweeper<'a> {
         Ok(())
     }
 
+    /// Without room for the whole batch, each block makes room for the next, the emptiest first.
     async fn flush(&mut self) -> Result<()> {
-        let mut batch = mem::take(&mut self.batch);
+        let batch = mem::take(&mut self.batch);
+        let mut blocks: Vec<_> = batch.iter().map(|it| (it.live_bytes(), it.block)).collect();
+        match self.settle(batch).await {
+            Err(error) if error.kind() == ErrorKind::NoSpace && blocks.len() > 1 => {}
+            settled => return settled,
+        }
+        blocks.sort_by_key(|&(live_bytes, _)| live_bytes);
+        let is_cut_short = mem::take(&mut self.report.is_cut_short);
+        for (_, block) in blocks {
+            let survey = self.survey(block).await?;
+            self.settle(survey.into_iter().collect()).await?;
+        }
+        self.report.is_cut_short = is_cut_short;
+        Ok(())
+    }
+
+    async fn settle(&mut self, mut batch: Vec<Survey>) -> Result<()> {
         if self.plan.is_dry_run {
             self.report.deleted +=
                 batch.iter().map(|it| it.block.len - it.live_bytes()).sum::<u64>();

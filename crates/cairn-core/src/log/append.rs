@@ -2,6 +2,7 @@
 
 use super::commit::{Attempt, Commit};
 use super::draft::Draft;
+use super::fairness::Losses;
 use super::frame::{Frame, MAX_BODY};
 use super::request::{Keeping, Receipt, Request};
 use super::state::Sealed;
@@ -44,7 +45,7 @@ impl Drop for Answer {
     }
 }
 
-enum Fate {
+pub(super) enum Fate {
     Durable,
     /// It is in the log, but the write that put it there did not report success.
     Visible,
@@ -119,7 +120,11 @@ impl Ledger {
             self.catch_up().await?;
         }
         self.secure_first_root().await?;
+        let mut losses = Losses::default();
         loop {
+            if self.state().right_of_way.is_some() {
+                Box::pin(self.give_way()).await?;
+            }
             let state = self.state();
             let Draft { commit, payload, receipts } = Draft::new(self, &state, requests).await;
             let next_root = state.root.next_key();
@@ -133,8 +138,12 @@ impl Ledger {
             if commit.is_empty() {
                 return Ok(receipts);
             }
+            let weight = commit.weight();
             match self.write_commit(commit, &payload).await? {
-                Fate::Lost => continue,
+                Fate::Lost => {
+                    Box::pin(self.note_loss(&mut losses, weight)).await?;
+                    continue;
+                }
                 Fate::Durable => {}
                 Fate::Visible => self.make_durable().await.map_err(uncertain)?,
             }
@@ -146,12 +155,7 @@ impl Ledger {
     async fn make_durable(&self) -> Result<()> {
         let mut tries = 0;
         while tries < WRITE_TRIES {
-            let (position, previous) = {
-                let summary = &self.state().summary;
-                (summary.position + 1, summary.seal)
-            };
-            match self.write_commit(Commit { position, previous, ..Commit::default() }, &[]).await?
-            {
+            match self.write_commit(self.empty_commit(), &[]).await? {
                 Fate::Durable => return Ok(()),
                 Fate::Visible => tries += 1,
                 Fate::Lost => {}
@@ -160,8 +164,13 @@ impl Ledger {
         Err(error!(Io, "writes to the log keep failing"))
     }
 
+    pub(super) fn empty_commit(&self) -> Commit {
+        let summary = &self.state().summary;
+        Commit { position: summary.position + 1, previous: summary.seal, ..Commit::default() }
+    }
+
     /// Tries for the commit's position, and leaves the state at or past it.
-    async fn write_commit(&self, mut commit: Commit, payload: &[u8]) -> Result<Fate> {
+    pub(super) async fn write_commit(&self, mut commit: Commit, payload: &[u8]) -> Result<Fate> {
         self.sequence.set(self.sequence.get() + 1);
         commit.attempt = Attempt { writer: self.writer, sequence: self.sequence.get() };
         let (key, attempt) = (Folder::Commits.key(commit.position), commit.attempt);

@@ -11,6 +11,9 @@ pub(super) const MAX_NUMBER: u64 = 1 << 62;
 
 const FREEZES: u8 = 1;
 const UPKEEP: u8 = 2;
+/// The bits above the flags hold [`Commit::patience`].
+const PATIENCE_SHIFT: u8 = 2;
+pub(super) const MAX_PATIENCE: u8 = 10;
 
 /// One attempt to commit, by which its writer can recognise it afterwards.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -79,6 +82,8 @@ pub struct Commit {
     pub freezes: bool,
     /// Whether a collector or a repair made it.
     pub is_upkeep: bool,
+    /// Unless it is 0, its writer asks the others to leave it the next position.
+    pub patience: u8,
     /// The clock of the last put in it, or 0.
     pub time: u64,
     /// Whose the grants are.
@@ -109,7 +114,8 @@ impl Commit {
         out.put_u64(self.attempt.writer);
         out.put_varint(self.attempt.sequence);
         out.put_varint(self.payload_len.into());
-        out.push((u8::from(self.freezes) * FREEZES) | (u8::from(self.is_upkeep) * UPKEEP));
+        let flags = (u8::from(self.freezes) * FREEZES) | (u8::from(self.is_upkeep) * UPKEEP);
+        out.push(flags | (self.patience << PATIENCE_SHIFT));
         out.put_varint(self.time);
         out.put_bytes(self.owner.as_bytes());
         out.put_list(&self.grants, |out, grant| grant.encode(out));
@@ -130,7 +136,7 @@ impl Commit {
         let (position, previous) = (input.varint()?, input.array()?);
         let attempt = Attempt { writer: input.u64()?, sequence: input.varint()? };
         let payload_len = input.number()?;
-        let flags = input.u8().filter(|&flags| flags <= FREEZES | UPKEEP)?;
+        let flags = input.u8().filter(|&flags| flags >> PATIENCE_SHIFT <= MAX_PATIENCE)?;
         let commit = Self {
             position,
             previous,
@@ -138,6 +144,7 @@ impl Commit {
             payload_len,
             freezes: flags & FREEZES != 0,
             is_upkeep: flags & UPKEEP != 0,
+            patience: flags >> PATIENCE_SHIFT,
             time: input.varint()?,
             owner: input.text()?,
             grants: input.list(Grant::decode)?,

@@ -10,6 +10,7 @@ pub mod checkpoint;
 mod checkpointer;
 pub mod commit;
 mod draft;
+mod fairness;
 pub mod frame;
 mod lease;
 mod ledger;

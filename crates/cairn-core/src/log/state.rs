@@ -30,6 +30,10 @@ pub(crate) struct State {
     pub rows: Rows,
     /// The length of the commits since the checkpoint.
     pub log_bytes: u64,
+    /// The length of the objects that they carry.
+    pub payload_bytes: u64,
+    /// The writer of the last commit, and its [`Commit::patience`], if that is not 0.
+    pub(super) right_of_way: Option<(u64, u8)>,
     /// Whether repair put it together, so that its checkpoint may not be stored.
     pub(super) is_salvaged: bool,
     pub(super) weight: u64,
@@ -82,6 +86,8 @@ impl State {
             frozen: Vec::new(),
             rows: Rows::new(),
             log_bytes: 0,
+            payload_bytes: 0,
+            right_of_way: None,
             is_salvaged: false,
             weight: 0,
             weight_at_claim: 0,
@@ -120,6 +126,9 @@ impl State {
         }
         self.summary.apply(&commit, seal);
         self.log_bytes += block_len;
+        self.payload_bytes += u64::from(commit.payload_len);
+        self.right_of_way =
+            (commit.patience > 0).then_some((commit.attempt.writer, commit.patience));
         self.weight += commit.weight();
         if commit.grants.iter().any(|grant| grant.purpose == Purpose::Checkpoint) {
             self.weight_at_claim = self.weight;

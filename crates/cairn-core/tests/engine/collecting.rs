@@ -221,3 +221,33 @@ fn an_upload_that_a_full_disk_ended_holds_nothing_back() {
     delete(&store, "old");
     assert_eq!((collect_all(&store).waiting, disk.bytes(Folder::Data)), (0, 0));
 }
+
+#[test]
+fn with_room_for_one_block_all_are_compacted() {
+    let disk = Disk::new();
+    let mut config = Config::default();
+    config.block_bytes = MIB;
+    let (store, rng) = (disk.open(&config), &mut Rng::with_seed(12));
+    let files: Vec<_> = (0..80).map(|_| noise(rng, 100 * KIB)).collect();
+    put_tree(&store, &files);
+    put_tree(&store, &files.into_iter().step_by(2).collect::<Vec<_>>());
+    disk.capacity.set(Some(total(&disk) + MIB));
+    collect_all(&store);
+    assert!(total(&disk) < 4 * MIB + 200 * KIB, "{}", total(&disk));
+    assert_sound(&store);
+}
+
+#[test]
+fn garbage_in_the_log_is_not_called_freed_until_there_is_room_to_free_it() {
+    let disk = Disk::new();
+    let (store, rng) = (disk.open(&Config::default()), &mut Rng::with_seed(13));
+    for name in ["kept", "replaced", "replaced"] {
+        put(&store, name, &noise(rng, 200 * KIB));
+    }
+    disk.capacity.set(Some(total(&disk) + 100 * KIB));
+    let refused = block_on(store.collect(&Collection::at(0), &|_, _| ()));
+    assert_eq!(refused.unwrap_err().kind(), ErrorKind::NoSpace);
+    disk.capacity.set(None);
+    assert!(collect(&store, |_| ()).freed() >= 200 * KIB as u64);
+    assert!(total(&disk) < 450 * KIB);
+}

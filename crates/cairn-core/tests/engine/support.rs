@@ -48,6 +48,8 @@ pub struct Disk {
     pub writes: Cell<u64>,
     pub bytes_written: Cell<usize>,
     pub is_full: Cell<bool>,
+    /// The most that all blocks may come to.
+    pub capacity: Cell<Option<usize>>,
     handles: Cell<u8>,
 }
 
@@ -65,7 +67,8 @@ impl BlockIo for Disk {
     }
 
     fn write(&self, key: Key, bytes: Vec<u8>) -> IoFuture<Written> {
-        if self.is_full.get() {
+        let used = || self.memory.blocks.borrow().values().map(Vec::len).sum::<usize>();
+        if self.is_full.get() || self.capacity.get().is_some_and(|it| used() + bytes.len() > it) {
             return Box::pin(async {
                 Err(cairn_core::Error::new(cairn_core::ErrorKind::NoSpace, "full"))
             });

@@ -1,54 +1,87 @@
 //! Space that is held back on a nearly full volume. Removing an entry and collecting its blocks
-//! both begin with a commit, so without it a full store could never shrink.
+//! both write before they delete, so without it a full store could never shrink.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const NAME: &str = "reserve";
-const SIZE: u64 = 512 << 10;
+/// For commits and a checkpoint.
+const RECORDS: u64 = 512 << 10;
+/// For what is alive in one block, unless that is too much of the volume.
+const BLOCK: u64 = 4 << 20;
+const BLOCK_SHARE: u64 = 16;
 /// A volume with less room than this is nearly full.
 const LOW_WATER: u64 = 256 << 20;
 const BYTES_BETWEEN_LOOKS: u64 = 16 << 20;
+const BYTES_BETWEEN_LOOKS_WHEN_LOW: u64 = 128 << 10;
 /// A file takes about this much, however short it is.
 const SMALLEST_FILE: u64 = 4 << 10;
 
 #[derive(Default)]
-pub struct Reserve {
-    bytes_until_look: AtomicU64,
+pub struct Reserve(Mutex<Watch>);
+
+#[derive(Default)]
+struct Watch {
+    bytes_until_look: u64,
+    /// How many calls are at work in its space.
+    borrowers: usize,
 }
 
 impl Reserve {
     /// Notes a write, and now and then looks whether the reserve is needed.
     pub fn note_write(&self, root: &Path, len: usize) {
-        let taken = SMALLEST_FILE.max(len as u64);
-        let count_down = |left: u64| left.checked_sub(taken);
-        if self
-            .bytes_until_look
-            .try_update(Ordering::Relaxed, Ordering::Relaxed, count_down)
-            .is_err()
-        {
-            self.bytes_until_look.store(BYTES_BETWEEN_LOOKS, Ordering::Relaxed);
-            // What fits is better than nothing, and the store works without any.
-            let _ = fill(root);
+        let mut watch = self.watch();
+        match watch.bytes_until_look.checked_sub(SMALLEST_FILE.max(len as u64)) {
+            Some(left) => watch.bytes_until_look = left,
+            None => watch.look(root),
         }
     }
 
-    /// Says whether there was one.
-    pub fn give_up(&self, root: &Path) -> bool {
-        self.bytes_until_look.store(BYTES_BETWEEN_LOOKS, Ordering::Relaxed);
-        fs::remove_file(root.join(NAME)).is_ok()
+    pub fn lend(&self, root: &Path, work: &mut dyn FnMut()) {
+        self.watch().borrowers += 1;
+        if fs::remove_file(root.join(NAME)).is_ok() {
+            work();
+        }
+        let mut watch = self.watch();
+        watch.borrowers -= 1;
+        watch.look(root);
+    }
+
+    fn watch(&self) -> MutexGuard<'_, Watch> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-fn fill(root: &Path) -> io::Result<()> {
-    let volume = rustix::fs::statvfs(root)?;
-    if volume.f_bavail.saturating_mul(volume.f_frsize) < LOW_WATER {
-        let mut file = File::options().create(true).append(true).open(root.join(NAME))?;
-        let lacking = SIZE.saturating_sub(file.metadata()?.len());
-        // Random, because a file system that compresses would give zeros no room.
-        io::copy(&mut File::open("/dev/urandom")?.take(lacking), &mut file)?;
+impl Watch {
+    fn look(&mut self, root: &Path) {
+        self.bytes_until_look = BYTES_BETWEEN_LOOKS;
+        let Ok(volume) = rustix::fs::statvfs(root) else { return };
+        let bytes = |blocks: u64| blocks.saturating_mul(volume.f_frsize);
+        if self.borrowers == 0 && bytes(volume.f_bavail) < LOW_WATER {
+            self.bytes_until_look = BYTES_BETWEEN_LOOKS_WHEN_LOW;
+            let size = RECORDS + BLOCK.min(bytes(volume.f_blocks) / BLOCK_SHARE) + log_size(root);
+            // What fits is better than nothing, and the store works without any.
+            let _ = resize(&root.join(NAME), size);
+        }
     }
-    Ok(())
+}
+
+/// Small puts lie in the log, which can be trimmed only once those that are alive have been copied.
+fn log_size(root: &Path) -> u64 {
+    let commits = fs::read_dir(root.join("commits")).into_iter().flatten().flatten();
+    commits.filter_map(|commit| commit.metadata().ok()).map(|it| it.size().max(SMALLEST_FILE)).sum()
+}
+
+fn resize(path: &Path, size: u64) -> io::Result<()> {
+    let mut file = File::options().create(true).append(true).open(path)?;
+    match size.checked_sub(file.metadata()?.len()) {
+        // Random, because a file system that compresses would give zeros no room.
+        Some(lacking) => {
+            io::copy(&mut File::open("/dev/urandom")?.take(lacking), &mut file).map(drop)
+        }
+        None => file.set_len(size),
+    }
 }
