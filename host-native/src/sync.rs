@@ -200,10 +200,11 @@ impl<'a> Sender<'a> {
         match self.origin {
             Origin::Bundle(file) => terms.bundle = Some(file.size()),
             _ if terms.heal => {}
-            _ => offers = self.ask(&Request::Offer { ids: terms.ids })?,
+            _ => offers = self.ask(&Request::Offer { ids: terms.ids, pages: None })?,
         }
         let request = Request::Receive(Receive { now: now(), ..terms });
-        let (synced, _) = pump::run(engine, &request, &offers, &|ask| self.answer(ask), watch)?;
+        let answer = |ask| self.answer(terms.ids, ask);
+        let (synced, _) = pump::run(engine, &request, &offers, &answer, watch)?;
         Ok(self.counted(synced))
     }
 
@@ -218,22 +219,24 @@ impl<'a> Sender<'a> {
             let strange = |_| Error::new(ErrorKind::Io, "the server's reply is malformed");
             Ok((turn.map_err(strange)?, Vec::new()))
         };
-        let offers = self.ask(&Request::Offer { ids: &options.ids })?;
+        let offers = self.ask(&Request::Offer { ids: &options.ids, pages: None })?;
         let first = post("receive", if options.force { "force" } else { "" }, offers);
         let resume = |transfer, answer: Option<Vec<u8>>| match answer {
             Some(answer) => post("resume", &format!("transfer={transfer}"), answer),
             None => post("resume", &format!("transfer={transfer}&stop"), Vec::new()),
         };
-        Ok(self.counted(pump::drive(first, resume, &|ask| self.answer(ask), watch)?.0))
+        let answer = |ask| self.answer(&options.ids, ask);
+        Ok(self.counted(pump::drive(first, resume, &answer, watch)?.0))
     }
 
-    fn answer(&self, ask: Ask) -> Result<Vec<u8>> {
+    fn answer(&self, ids: &[String], ask: Ask) -> Result<Vec<u8>> {
         match (&self.origin, ask) {
             (Origin::Bundle(file), ask) => file.answer(ask),
             (_, Ask::Wants { wants }) => {
                 self.transferred.fetch_add(wants.len() as u64, Relaxed);
                 self.ask(&Request::Supply { wants: &wants })
             }
+            (_, Ask::Pages { pages }) => self.ask(&Request::Offer { ids, pages: Some(&pages) }),
             (_, Ask::Range { .. }) => Err(engine_failed("it asks a store for a range")),
         }
     }
@@ -243,11 +246,12 @@ impl<'a> Sender<'a> {
             (Origin::Engine(engine), _) => {
                 engine.lock().map_err(engine_failed)?.exchange::<Done>(request, &[])?.1
             }
-            (Origin::Server(server), Request::Offer { ids }) => {
-                server.read("offer", serde_json::to_vec(ids).map_err(engine_failed)?)?
+            (Origin::Server(server), Request::Offer { ids, pages }) => {
+                let query = pages.map(|pages| format!("pages={pages}")).unwrap_or_default();
+                server.read("offer", &query, serde_json::to_vec(ids).map_err(engine_failed)?)?
             }
             (Origin::Server(server), Request::Supply { wants }) => {
-                server.read("supply", wants.as_bytes().to_vec())?
+                server.read("supply", "", wants.as_bytes().to_vec())?
             }
             _ => return Err(engine_failed("it asks what the sender cannot answer")),
         };

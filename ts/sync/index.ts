@@ -176,6 +176,11 @@ async function send(
   const offers = terms.heal ? undefined : await unlessAborted(from.offer(terms.ids), signal);
   let transferred = offers?.length ?? 0;
   async function answer(ask: Ask): Promise<Uint8Array> {
+    if ("pages" in ask) {
+      const pages = await from.offer(terms.ids, ask.pages);
+      transferred += pages.length;
+      return pages;
+    }
     if (!("wants" in ask)) return refuse();
     const objects = await from.supply(ask.wants);
     transferred += ask.wants.length + objects.length;

@@ -2,7 +2,7 @@
 
 import type { Boot, BundleReport, SyncReport } from "./types.js";
 
-export type Ask = { offset: number; length: number } | { wants: string };
+export type Ask = { offset: number; length: number } | { wants: string } | { pages: string };
 
 export interface Halt {
   transfer: number;
@@ -21,7 +21,7 @@ export interface Terms {
 }
 
 export interface TransferOperations {
-  offer: [{ ids: string[] }, object];
+  offer: [{ ids: string[]; pages?: string }, object];
   supply: [{ wants: string }, object];
   receive: [Terms & { now: number; bundle?: number }, Halt | Received];
   resume: [{ transfer: number; stop: boolean }, object];

@@ -10,7 +10,7 @@ const MAX_MESSAGE = 64 << 20;
 const CODES = new Set(["NOT_FOUND", "CORRUPT", "NO_SPACE", "INVALID_INPUT", "READ_ONLY"]);
 
 export interface Sender {
-  offer(ids: string[]): Promise<Uint8Array>;
+  offer(ids: string[], pages?: string): Promise<Uint8Array>;
   supply(wants: string): Promise<Uint8Array>;
 }
 
@@ -21,8 +21,8 @@ export class EngineSender implements Sender {
     this.engine = engine;
   }
 
-  async offer(ids: string[]): Promise<Uint8Array> {
-    return (await exchange(this.engine, "offer", { ids })).data;
+  async offer(ids: string[], pages?: string): Promise<Uint8Array> {
+    return (await exchange(this.engine, "offer", { ids, pages })).data;
   }
 
   async supply(wants: string): Promise<Uint8Array> {
@@ -38,8 +38,8 @@ export class Server implements Sender {
     this.#http = http;
   }
 
-  offer(ids: string[]): Promise<Uint8Array> {
-    return this.#post("offer", JSON.stringify(ids));
+  offer(ids: string[], pages?: string): Promise<Uint8Array> {
+    return this.#post(pages ? `offer?pages=${pages}` : "offer", JSON.stringify(ids));
   }
 
   supply(wants: string): Promise<Uint8Array> {

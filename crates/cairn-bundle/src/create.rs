@@ -6,7 +6,7 @@ use crate::{Module, SegmentType, Vectors, Writer};
 use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
-use cairn_core::{Embedded, Exported, IoFuture, Offer, Result, Store};
+use cairn_core::{Embedded, Exported, IoFuture, Offer, Outline, Result, Store};
 
 /// Longer in a file of gigabytes, since the older runtime reads only some 2,600 segments.
 const SEGMENT_BYTES: u64 = 4 << 20;
@@ -29,8 +29,8 @@ pub async fn create(
     modules: &[Module],
     sink: Sink<'_>,
 ) -> Result<Created> {
-    let offers = store.offers(ids).await?;
-    let entries = Offer::encode_all(&offers)?;
+    let entries = store.offer_list(ids).await?;
+    let offers = Offer::decode_all(&entries)?;
     let mut writer = Writer::default();
     modules.iter().for_each(|module| writer.embed_wasm(module));
 
@@ -66,6 +66,9 @@ pub async fn create(
     }
     index::write(records, &mut writer);
     writer.add(SegmentType::ENTRIES, &entries);
+    if let Some(outline) = Outline::of(&entries) {
+        writer.add(SegmentType::OUTLINE, &outline.encode());
+    }
     sink(writer.take(), done, total).await?;
     let (before, manifest) = (writer.size(), writer.finish());
     let size = before + manifest.len() as u64;

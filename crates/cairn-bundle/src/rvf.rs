@@ -11,7 +11,7 @@ use alloc::vec::Vec;
 use cairn_core::{Error, ErrorKind, Result};
 
 /// How much of the end is searched for the manifest, at each attempt.
-const TAILS: [u64; 3] = [4 << 10, 128 << 10, 4 << 20];
+const TAILS: [u64; 4] = [4 << 10, 32 << 10, 128 << 10, 4 << 20];
 const MAX_PAYLOAD: u64 = 256 << 20;
 const MAX_MODULES: usize = 16;
 

@@ -21,6 +21,7 @@ impl SegmentType {
     pub const INDEX: Self = Self(0xf1);
     pub const ENTRIES: Self = Self(0xf2);
     pub const PAGES: Self = Self(0xf3);
+    pub const OUTLINE: Self = Self(0xf4);
 
     pub fn name(self) -> &'static str {
         match self {
@@ -32,6 +33,7 @@ impl SegmentType {
             Self::INDEX => "index",
             Self::ENTRIES => "entries",
             Self::PAGES => "pages",
+            Self::OUTLINE => "outline",
             _ => "other",
         }
     }

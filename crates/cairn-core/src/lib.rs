@@ -64,5 +64,5 @@ pub use store::{
 };
 pub use store::{Event, Feed, Findings, Publication, Scope, Stamp, Workspace, Writer};
 pub use store::{Export, Exported, Received, Receiving};
-pub use sync::{Pace, Packed, Peer, Source};
+pub use sync::{Outline, Pace, Packed, PageSet, Peer, Source};
 pub use task::{Progress, yield_now};

@@ -65,7 +65,7 @@ pub enum Request {
     Trace(Box<programs::Fields>),
     Horizons(Box<programs::Fields>),
     Changes(Box<programs::Fields>),
-    Offer { ids: Vec<String> },
+    Offer { ids: Vec<String>, pages: Option<Hex> },
     Supply { wants: Hex },
     Receive(crate::sync::Receive),
     Resume { transfer: u32, stop: Option<bool> },

@@ -165,7 +165,9 @@ impl Service {
                     &json!({ "repaired": report.repaired, "damaged": reply::damaged(report.damaged) }),
                 ))
             }),
-            Request::Offer { ids } => self.run(async move |store| sync::offer(store, &ids).await),
+            Request::Offer { ids, pages } => {
+                self.run(async move |store| sync::offer(store, &ids, pages).await)
+            }
             Request::Supply { wants } => {
                 self.run(async move |store| sync::supply(store, &wants.0).await)
             }

@@ -80,7 +80,9 @@ impl BundleFile {
     pub fn answer(&self, ask: Ask) -> Result<Vec<u8>> {
         match ask {
             Ask::Range { offset, length } => self.range(offset, length),
-            Ask::Wants { .. } => Err(engine_failed("it takes a bundle for a store")),
+            Ask::Wants { .. } | Ask::Pages { .. } => {
+                Err(engine_failed("it takes a bundle for a store"))
+            }
         }
     }
 

@@ -55,7 +55,7 @@ impl Site {
             "offer" => {
                 let ids: Vec<_> = serde_json::from_slice(&read(body, MAX_QUESTION).await?)
                     .map_err(|_| Error::invalid("the body must be a JSON array of ids"))?;
-                self.send(&Request::Offer { ids: &ids }).await
+                self.send(&Request::Offer { ids: &ids, pages: asked.text("pages") }).await
             }
             "supply" => {
                 let wants = read(body, MAX_QUESTION).await?;

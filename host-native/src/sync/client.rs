@@ -17,8 +17,8 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn read(&self, operation: &str, body: Vec<u8>) -> Result<Vec<u8>> {
-        self.post(operation, "", body, false)
+    pub fn read(&self, operation: &str, query: &str, body: Vec<u8>) -> Result<Vec<u8>> {
+        self.post(operation, query, body, false)
     }
 
     /// Each write moves a transfer on, so none is sent twice.

@@ -15,7 +15,7 @@ const IN_FLIGHT: usize = 6;
 #[derive(Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Request<'a> {
-    Offer { ids: &'a [String] },
+    Offer { ids: &'a [String], pages: Option<&'a str> },
     Supply { wants: &'a str },
     Receive(Receive<'a>),
     Resume { transfer: u32, stop: bool },
@@ -39,6 +39,7 @@ pub struct Receive<'a> {
 pub enum Ask {
     Range { offset: u64, length: usize },
     Wants { wants: String },
+    Pages { pages: String },
 }
 
 #[derive(Deserialize)]

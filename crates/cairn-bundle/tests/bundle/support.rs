@@ -112,7 +112,7 @@ impl File for Served {
 
 pub fn pull(store: &Store, file: Rc<dyn File>, is_forced: bool) -> Result<Received> {
     block_on(async {
-        let bundle = Bundle::open(&Rvf::open(file).await?).await?;
+        let bundle = Bundle::open_for(&Rvf::open(file).await?, Some(store)).await?;
         let mut terms = Receiving::default();
         terms.is_forced = is_forced;
         store.receive(bundle.offers(&[]).await?, &bundle, terms, &carry_on).await

@@ -248,3 +248,40 @@ fn published_receipts_travel_with_what_they_pin_and_internal_ones_stay() {
     assert_eq!(all.map(|it| has(&copy, it)), [true, true, true, false, true]);
     assert_eq!(pull(&copy, file, false).unwrap().changed, 0);
 }
+
+#[test]
+fn of_many_entries_only_the_pages_that_differ_are_read() {
+    let (sender, receiver) = (new_store(), new_store());
+    let contents: Vec<_> = (0..3000).map(|number| format!("{number}")).collect();
+    let puts = contents.iter().enumerate().map(|(index, text)| {
+        let label = if index % 3 == 0 { Label::default() } else { Label::named(text) };
+        sender.put(text.as_bytes(), label, HashId::Blake3, 1)
+    });
+    block_on(futures_util::future::try_join_all(puts)).unwrap();
+    let pull_all = || {
+        let file = Served::new(bundle_of(&sender, &[]));
+        let received = pull(&receiver, file.clone(), true).unwrap();
+        (received.changed, received.unchanged, file.sent.get() >> 10)
+    };
+    assert!(matches!(pull_all(), (3000, 0, 200..)));
+    assert!(matches!(pull_all(), (0, 3000, ..8)));
+
+    put(&sender, "1000", b"changed there");
+    put(&sender, "2000 and more", b"added there");
+    put(&receiver, "4", b"changed here");
+    put(&receiver, "7 and more", b"added here");
+    block_on(receiver.delete(vec!["2999".into()])).unwrap();
+    let outcome = pull_all();
+    assert!(matches!(outcome, (4, 2997, ..40)), "{outcome:?}");
+    block_on(receiver.delete(vec!["7 and more".into()])).unwrap();
+    let list = |store: &Store| block_on(store.offer_list(&[])).unwrap();
+    assert!(list(&sender) == list(&receiver));
+
+    let mut bytes = bundle_of(&sender, &[]);
+    let name = bytes.windows(13).position(|it| it == b"2000 and more").unwrap();
+    bytes[name + 5] ^= 1;
+    assert_eq!(
+        pull(&new_store(), Served::new(bytes), false).unwrap_err().kind(),
+        ErrorKind::Corrupt
+    );
+}

@@ -7,7 +7,7 @@ use super::{Embedding, Entry, Label, Pin, Totals, Update, keys, resolve_entry};
 use crate::error::error;
 use crate::log::Transaction;
 use crate::table::TableView;
-use crate::{Artifact, Reason, Result, yield_now};
+use crate::{Artifact, Error, Reason, Result, yield_now};
 use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -53,10 +53,7 @@ impl Put {
         };
         let old = Entry::read(transaction.table(), &entry.key()).await?;
         match &old {
-            Some(_) if self.terms.only_new => {
-                let error = error!(InvalidInput, "{:?} exists already", entry.id());
-                return Err(error.because(Reason::Exists));
-            }
+            Some(old) if self.terms.only_new => return Err(taken(old)),
             Some(old) if entry.label.name.is_some() => entry.created = old.created,
             Some(old) => {
                 entry.created = old.created;
@@ -76,6 +73,39 @@ impl Put {
         }
         admit(transaction, old.as_ref(), &entry, embedding).await
     }
+}
+
+/// Fails if a put that has come to `size` bytes, and may yet grow, would be refused as things stand.
+pub(crate) async fn foresee(
+    table: TableView<'_>,
+    label: &Label,
+    terms: &Terms,
+    size: u64,
+) -> Result<()> {
+    // Without a name, which entry it replaces is known only at the end.
+    let mut replaced = u64::MAX;
+    if let Some(name) = &label.name {
+        let old = Entry::read(table, &keys::by_name(name)).await?;
+        match (&old, terms.max_artifacts) {
+            (Some(old), _) if terms.only_new => return Err(taken(old)),
+            (None, Some(limit)) => check_room(table, limit).await?,
+            _ => {}
+        }
+        replaced = share_of(old.as_ref(), label);
+    }
+    match &label.tenant {
+        Some(tenant) => check_quota(table, tenant, size, replaced).await,
+        None => Ok(()),
+    }
+}
+
+/// What `old` counts against the tenant of `label`.
+fn share_of(old: Option<&Entry>, label: &Label) -> u64 {
+    old.filter(|old| old.label.tenant == label.tenant).map_or(0, |old| old.artifact.size)
+}
+
+fn taken(entry: &Entry) -> Error {
+    error!(InvalidInput, "{:?} exists already", entry.id()).because(Reason::Exists)
 }
 
 async fn check_room(table: TableView<'_>, limit: u64) -> Result<()> {
@@ -159,8 +189,9 @@ async fn admit(
     new: &Entry,
     embedding: Option<&Embedding>,
 ) -> Result<()> {
-    if new.label.tenant.is_some() {
-        Box::pin(check_quota(transaction.table(), old, new)).await?;
+    if let Some(tenant) = &new.label.tenant {
+        let replaced = share_of(old, &new.label);
+        Box::pin(check_quota(transaction.table(), tenant, new.artifact.size, replaced)).await?;
     }
     if let Some((embedding, key)) = embedding.zip(new.vector_key()) {
         Box::pin(embedding.check_model(transaction.table(), old)).await?;

@@ -18,13 +18,13 @@ mod totals;
 mod vector;
 
 pub use change::Terms;
-pub(crate) use change::{Put, delete, remove, replace, touch, update};
+pub(crate) use change::{Put, delete, foresee, remove, replace, touch, update};
 pub(crate) use compare::{Difference, differences, restore};
 pub use entry::Entry;
 pub(crate) use entry::entry_id;
 pub(crate) use kept::Kept;
 pub use label::{Label, Update};
-pub(crate) use offer::{Effect, clash};
+pub(crate) use offer::{Effect, check_offers_len, clash};
 pub use offer::{MAX_OFFERS_LEN, Offer};
 pub(crate) use provenance::{DOMAIN_KEY, SIGNATURE_KEY, hold_on, receipt};
 pub use provenance::{Domain, Horizons, Memo, Pin, RECEIPT_TYPE, Role};

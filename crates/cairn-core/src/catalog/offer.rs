@@ -1,11 +1,11 @@
 //! An entry as it travels to another store.
 
 use super::vector::Values;
-use super::{Embedding, Entry, Put, Terms, Vector};
+use super::{Embedding, Entry, Put, Query, Terms, Vector, list};
 use crate::error::error;
 use crate::table::TableView;
 use crate::wire::{Input, Output};
-use crate::{Error, Reason, Result};
+use crate::{Error, Reason, Result, yield_now};
 use alloc::string::String;
 use alloc::vec::Vec;
 
@@ -36,19 +36,42 @@ impl Offer {
         Ok((entry.key(), Self { entry: Entry { created: 0, modified: 0, ..entry }, embedding }))
     }
 
+    fn encode(&self, out: &mut Vec<u8>) {
+        let (key, row) = &self.entry.rows()[0];
+        out.put_bytes(key);
+        out.put_bytes(row);
+        out.put_bytes(self.embedding.as_ref().map_or(&[], |it| it.vector.encoded()));
+    }
+
     pub fn encode_all(offers: &[Self]) -> Result<Vec<u8>> {
         let mut out = Vec::new();
-        for Self { entry, embedding } in offers {
-            let (key, row) = &entry.rows()[0];
-            out.put_bytes(key);
-            out.put_bytes(row);
-            out.put_bytes(embedding.as_ref().map_or(&[], |it| it.vector.encoded()));
-            if out.len() > MAX_OFFERS_LEN {
-                return Err(error!(
-                    InvalidInput,
-                    "the entries pass 64 MiB: pick fewer by their ids"
-                ));
+        for offer in offers {
+            offer.encode(&mut out);
+            check_offers_len(&out)?;
+        }
+        Ok(out)
+    }
+
+    /// The list of what may leave a store, from the key after `after`. It stops once it has `enough`
+    /// bytes, or soon after the key `end`.
+    pub(crate) async fn encode_stored(
+        table: TableView<'_>,
+        after: &[u8],
+        end: Option<&[u8]>,
+        enough: usize,
+    ) -> Result<Vec<u8>> {
+        let mut out = Vec::new();
+        let mut query = Query { after: Some(after.to_vec()), ..Query::default() };
+        while query.after.is_some() {
+            let page = list(table, &query).await?;
+            for entry in page.entries.into_iter().filter(Entry::is_exportable) {
+                Self::of(table, entry).await?.1.encode(&mut out);
+                if out.len() >= enough {
+                    return Ok(out);
+                }
             }
+            query.after = page.next.filter(|next| end.is_none_or(|end| &next[..] < end));
+            yield_now().await;
         }
         Ok(out)
     }
@@ -112,6 +135,13 @@ impl Offer {
         let is_same =
             put.label == own.label && embedded == own.embedding && put.terms.pins == own.pins;
         Ok(if is_same { Effect::Nothing } else { Effect::Add(put) })
+    }
+}
+
+pub(crate) fn check_offers_len(list: &[u8]) -> Result<()> {
+    match list.len() <= MAX_OFFERS_LEN {
+        true => Ok(()),
+        false => Err(error!(InvalidInput, "the entries pass 64 MiB: pick fewer by their ids")),
     }
 }
 

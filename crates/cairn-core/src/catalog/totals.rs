@@ -93,19 +93,18 @@ pub(crate) fn set_quota(
     Ok(())
 }
 
-/// Judges the step from `old` to `new`, which `table` does not show yet. A tenant that is over its
-/// limit may still make changes that cost it nothing.
+/// Judges an entry of `size` that `table` does not show yet, and that takes the place of `replaced`
+/// of the tenant's bytes. A tenant that is over its limit may still make changes that cost nothing.
 pub(super) async fn check_quota(
     table: TableView<'_>,
-    old: Option<&Entry>,
-    new: &Entry,
+    tenant: &str,
+    size: u64,
+    replaced: u64,
 ) -> Result<()> {
-    let Some(tenant) = &new.label.tenant else { return Ok(()) };
     let Some(limit) = table.get(&keys::named(keys::QUOTA, tenant)).await? else { return Ok(()) };
     let limit = Input::new(&limit).varint().ok_or_else(malformed)?;
-    let old = old.filter(|old| old.label.tenant == new.label.tenant);
-    let more = new.artifact.size.saturating_sub(old.map_or(0, |old| old.artifact.size));
     let used = Totals::read(table, &keys::named(keys::TENANT_TOTALS, tenant)).await?.size;
+    let more = size.saturating_sub(replaced.min(used));
     if more > 0 && used.saturating_add(more) > limit {
         let error = error!(
             NoSpace,

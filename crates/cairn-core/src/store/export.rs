@@ -3,7 +3,7 @@
 use super::{Access, Store};
 use crate::asl::ObjectKey;
 use crate::cache::HashSet;
-use crate::catalog::{self, Effect, Offer};
+use crate::catalog::{self, Effect, MAX_OFFERS_LEN, Offer, check_offers_len};
 use crate::error::error;
 use crate::log::{Ledger, Request, Transaction};
 use crate::sync::{self, Packed, Step, Tour};
@@ -34,37 +34,17 @@ impl Store {
     /// The entries that `ids` mean, with the published receipts of the runs that led to them.
     /// Without ids, every entry but the internal receipts.
     pub async fn offers(&self, ids: &[String]) -> Result<Vec<Offer>> {
-        let read =
-            async |table: TableView| {
-                let mut entries =
-                    if ids.is_empty() { exportable(table, None).await? } else { Vec::new() };
-                for id in ids {
-                    let entry = catalog::resolve_entry(table, id).await?;
-                    if !entry.is_exportable() {
-                        return Err(error!(
-                            InvalidInput,
-                            "the receipt {id} is internal: publish it first"
-                        ));
-                    }
-                    entries.push(entry);
-                }
-                let mut offers = BTreeMap::new();
-                while let Some(entry) = entries.pop() {
-                    let made: Vec<_> = entry.pinned(Role::Input).chain([entry.artifact]).collect();
-                    let (key, offer) = Offer::of(table, entry).await?;
-                    if offers.insert(key, offer).is_none() && !ids.is_empty() {
-                        for artifact in made {
-                            let receipts =
-                                exportable(table, Some(artifact.reference)).await?.into_iter();
-                            entries.extend(receipts.filter(|it| {
-                                it.pinned(Role::Output).any(|output| output == artifact)
-                            }));
-                        }
-                    }
-                }
-                Ok(offers.into_values().collect())
-            };
-        self.look(read).await
+        Offer::decode_all(&self.offer_list(ids).await?)
+    }
+
+    /// The same, encoded.
+    pub async fn offer_list(&self, ids: &[String]) -> Result<Vec<u8>> {
+        let read = async |table: TableView| match ids {
+            [] => Offer::encode_stored(table, &[], None, MAX_OFFERS_LEN + 1).await,
+            _ => Offer::encode_all(&offers_of(table, ids).await?),
+        };
+        let list = self.look(read).await?;
+        check_offers_len(&list).map(|()| list)
     }
 
     /// Answers a message from a receiver's [`Peer`](crate::Peer).
@@ -99,9 +79,34 @@ impl Store {
     }
 }
 
-/// The entries that may leave the store, or those of them that pin an artifact.
-async fn exportable(table: TableView<'_>, pin: Option<Ref>) -> Result<Vec<Entry>> {
-    let (mut entries, mut query) = (Vec::new(), Query { pin, ..Query::default() });
+async fn offers_of(table: TableView<'_>, ids: &[String]) -> Result<Vec<Offer>> {
+    let mut entries = Vec::new();
+    for id in ids {
+        let entry = catalog::resolve_entry(table, id).await?;
+        if !entry.is_exportable() {
+            return Err(error!(InvalidInput, "the receipt {id} is internal: publish it first"));
+        }
+        entries.push(entry);
+    }
+    let mut offers = BTreeMap::new();
+    while let Some(entry) = entries.pop() {
+        let made: Vec<_> = entry.pinned(Role::Input).chain([entry.artifact]).collect();
+        let (key, offer) = Offer::of(table, entry).await?;
+        if offers.insert(key, offer).is_none() {
+            for artifact in made {
+                let receipts = exportable_receipts(table, artifact.reference).await?.into_iter();
+                entries.extend(
+                    receipts.filter(|it| it.pinned(Role::Output).any(|output| output == artifact)),
+                );
+            }
+        }
+    }
+    Ok(offers.into_values().collect())
+}
+
+/// Those that pin an artifact.
+async fn exportable_receipts(table: TableView<'_>, pin: Ref) -> Result<Vec<Entry>> {
+    let (mut entries, mut query) = (Vec::new(), Query { pin: Some(pin), ..Query::default() });
     loop {
         let page = catalog::list(table, &query).await?;
         entries.extend(page.entries.into_iter().filter(Entry::is_exportable));

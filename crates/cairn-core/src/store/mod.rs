@@ -66,7 +66,7 @@ pub enum Access {
 /// ```
 #[derive(Clone)]
 pub struct Store {
-    ledger: Rc<Ledger>,
+    pub(crate) ledger: Rc<Ledger>,
     access: Access,
     seed: [u8; 24],
     searcher: Rc<Searcher>,

@@ -9,13 +9,16 @@ use self::stamps::Notes;
 use super::naming::Attempt;
 use crate::cas::tree::{Child, ListingBuilder, Lookup, MAX_DEPTH, show};
 use crate::cas::{ArtifactWriter, Packer, rescue};
-use crate::catalog::Put;
+use crate::catalog::{Put, foresee};
 use crate::error::error;
 use crate::log::{Ledger, Purpose};
 use crate::{Artifact, HashId, Kind, Label, Ref, Result, Terms};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
+
+/// A long upload that its commit would refuse is refused within this many bytes.
+const BYTES_PER_FORESIGHT: u64 = 4 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -34,6 +37,8 @@ pub struct Upload {
     terms: Terms,
     /// The log position before the first look at the index.
     since: u64,
+    /// The bytes of files so far.
+    size: u64,
     packer: Packer,
     file: ArtifactWriter,
     /// For a tree, the open directories from the top down.
@@ -58,6 +63,7 @@ impl Upload {
             packer: Packer::new(ledger.clone(), Purpose::Upload),
             ledger,
             label,
+            size: 0,
             expected: None,
             terms: Terms::default(),
             file: ArtifactWriter::new(hash),
@@ -78,6 +84,7 @@ impl Upload {
 
     /// Adds to the current file.
     pub async fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.count(bytes.len()).await?;
         self.add(async |upload| upload.file.write(bytes, &mut upload.packer).await).await
     }
 
@@ -94,6 +101,7 @@ impl Upload {
         is_executable: bool,
         stamp: Option<Stamp>,
     ) -> Result<()> {
+        self.count(last.len()).await?;
         self.add(async |upload| {
             let artifact = upload.file.finish(last, &mut upload.packer).await?;
             if let Some((notes, stamp)) = upload.notes.as_mut().zip(stamp) {
@@ -190,6 +198,18 @@ impl Upload {
     /// Deletes the blocks that no commit has listed.
     pub async fn abort(mut self) {
         self.packer.abandon().await;
+    }
+
+    async fn count(&mut self, len: usize) -> Result<()> {
+        let before = self.size;
+        self.size += len as u64;
+        if before / BYTES_PER_FORESIGHT == self.size / BYTES_PER_FORESIGHT {
+            return Ok(());
+        }
+        Box::pin(self.step(async |Self { ledger, label, terms, size, .. }| {
+            ledger.look(async |table| foresee(table, label, terms, *size).await).await
+        }))
+        .await
     }
 
     /// A step whose bytes cannot be had again. An open lease keeps what they are deduplicated against.

@@ -3,11 +3,13 @@
 //! The receiver leads. It goes through the artifacts that it has been offered, takes each object
 //! from its own store if it can and from a [`Source`] if not, and puts the bytes as an upload does.
 
+mod outline;
 mod packed;
 mod peer;
 mod supply;
 mod tour;
 
+pub use outline::{Outline, PageSet};
 pub use packed::Packed;
 pub use peer::Peer;
 pub(crate) use peer::answer;

@@ -194,3 +194,37 @@ fn bad_vectors_each_get_their_own_error() {
     let similar = block_on(store.similar("a", 5)).unwrap();
     assert_eq!(similar.iter().map(|it| it.entry.id()).collect::<Vec<_>>(), ["b"]);
 }
+
+#[test]
+fn a_long_upload_that_would_be_refused_is_refused_early() {
+    let store = Disk::new().open(&Config::default());
+    let of_tenant = |mut label: Label| {
+        label.tenant = Some("t".into());
+        label
+    };
+    let piece = vec![0; MIB];
+    let stream = |label, adjust: fn(&mut Terms), pieces| {
+        let mut terms = Terms::default();
+        adjust(&mut terms);
+        block_on(async {
+            let upload = store.upload(Kind::File, label, HashId::Blake3).await;
+            let mut upload = upload.unwrap().with_terms(terms);
+            for _ in 0..pieces {
+                upload.write(&piece).await?;
+            }
+            Ok(upload)
+        })
+    };
+    block_on(store.set_quota("t", Some(10 * MIB as u64))).unwrap();
+    // What takes the place of an entry may use its room.
+    for label in [Label::default(), Label::named("a")].map(of_tenant) {
+        for _ in 0..2 {
+            block_on(stream(label.clone(), |_| (), 5).unwrap().commit(&[], 1)).unwrap();
+        }
+    }
+    let refusal = |label, adjust, pieces| reason(stream(label, adjust, pieces).map(drop));
+    assert_eq!(refusal(of_tenant(Label::named("b")), |_| (), 4), Reason::Quota);
+    assert_eq!(refusal(of_tenant(Label::default()), |_| (), 12), Reason::Quota);
+    assert_eq!(refusal(Label::named("a"), |it| it.only_new = true, 4), Reason::Exists);
+    assert_eq!(refusal(Label::named("b"), |it| it.max_artifacts = Some(2), 4), Reason::Count);
+}

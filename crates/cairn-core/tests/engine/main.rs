@@ -8,6 +8,7 @@ mod damage;
 mod deltas;
 mod fixtures;
 mod errands;
+mod fairness;
 mod hostile;
 mod index;
 mod keyed;

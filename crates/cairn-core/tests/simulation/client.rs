@@ -60,7 +60,8 @@ impl Scene {
             8..42 => self.put(store, name, self.content(rng), rng).await,
             42..50 => self.receive(store, name, self.content(rng), rng).await,
             50..60 => self.delete(store, name).await,
-            60..90 => self.get(store, name).await,
+            60 => self.get_while_removing(store, name, rng).await,
+            61..90 => self.get(store, name).await,
             90..94 => self.list(store).await,
             94..96 => self.start_and_abort(store, rng).await,
             96..98 => store.verify(None, &|_, _| ()).await.map(|verified| {
@@ -175,7 +176,24 @@ impl Scene {
 
     async fn get(&self, store: &Store, name: &str) -> Result<()> {
         let began = self.model.borrow_mut().now();
-        match read_content(store, name).await {
+        self.judge_read(name, began, read_content(store, name).await)
+    }
+
+    /// By chance alone, a removal and a collection seldom both fall within one read.
+    async fn get_while_removing(&self, store: &Store, name: &str, rng: &mut Rng) -> Result<()> {
+        let began = self.model.borrow_mut().now();
+        let found = match store.find(name, None, Kind::File).await {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
+            other => other?,
+        };
+        self.delete(store, name).await?;
+        self.collect(store, rng).await?;
+        let read = read_artifact(store, found.artifact).await;
+        self.judge_read(name, began, store.explain(&found, read).await)
+    }
+
+    fn judge_read(&self, name: &str, began: u64, read: Result<Option<Content>>) -> Result<()> {
+        match read {
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 self.disk.borrow_mut().count("read that outlasted its artifact");
                 assert!(self.model.borrow().allowed(name, began).len() > 1, "{name} is gone");
