@@ -94,6 +94,22 @@ test("so it does in Firefox", async (t) => {
   await on(await openTab(firefox, await serve(t)), "fillQuota");
 });
 
+test("persist gives the browser's answer, and estimate then shows it", async (t) => {
+  const [page] = await tabs(t, 1);
+  const session = await browser.target().createCDPSession();
+  for (const [setting, expected] of [
+    ["denied", false],
+    ["granted", true],
+  ]) {
+    const [origin, permission] = [new URL(page.url()).origin, { name: "persistent-storage" }];
+    await session.send("Browser.setPermission", { origin, permission, setting });
+    assert.deepEqual(await on(page, "persist"), [expected, expected]);
+  }
+  // As outside a secure context.
+  await page.evaluate("delete Navigator.prototype.storage");
+  assert.deepEqual(await on(page, "persist"), [false, false]);
+});
+
 test("aborts and failing callbacks cross to the worker, and store nothing", async (t) => {
   assert.deepEqual(await on((await tabs(t, 1))[0], "abortCalls"), ["kept"]);
 });

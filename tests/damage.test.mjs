@@ -87,7 +87,10 @@ for (const [host, openStore] of Object.entries(HOSTS)) {
       const path = join(directory, block);
       const bytes = await readFile(path);
       const offsets = [0, bytes.length - 1, next() % bytes.length, next() % bytes.length];
-      const damages = [...offsets.map((at) => flipped(bytes, at)), bytes.subarray(0, -1), ""];
+      // A crash on some file systems leaves the end of a file as zeros, and more of them after it.
+      const zeroed = Buffer.concat([bytes.subarray(0, offsets[2])], bytes.length + 512);
+      const flips = offsets.map((at) => flipped(bytes, at));
+      const damages = [...flips, bytes.subarray(0, -1), "", zeroed];
       // Commits are many and alike, so each gets one kind of damage.
       const chosen = block.startsWith("commits") ? [damages[next() % damages.length]] : damages;
       for (const damaged of chosen) {

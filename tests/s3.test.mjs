@@ -5,6 +5,7 @@ import { describe, test } from "node:test";
 import { KIB, MIB, noise, utf8 } from "./conformance/data.mjs";
 import { sameBytes } from "./conformance/expect.mjs";
 import { commandCases } from "./hosts/cases.mjs";
+import { syncCases } from "./hosts/syncing.mjs";
 import { outputOf, start } from "./support/processes.mjs";
 import { s3Error } from "./support/proxy.mjs";
 import { BUCKET, READER, WRITER, signedHeaders } from "./support/s3-server.mjs";
@@ -22,6 +23,8 @@ describe("the command on S3", () => {
       await run(async () => storeAt(location));
     });
   }
+
+  for (const [name, run] of Object.entries(syncCases)) test(name, () => run(storeAt, newLocation));
 
   test("a tree goes in and out under an awkward prefix", async () => {
     const store = storeAt(`${newLocation()}/a b/caf\u00e9+100%/`);
@@ -54,7 +57,12 @@ describe("the command on S3", () => {
     const tls = { key: fs.readFileSync(key), cert: fs.readFileSync(cert) };
     const [proxy, location] = [await proxyFor(t, undefined, tls), newLocation()];
     await assert.rejects(storeAt(location, proxy).put(utf8("x")), /certificate.*AWS_CA_BUNDLE/);
-    await storeAt(location, proxy, { AWS_CA_BUNDLE: cert }).put(utf8("x"), { name: "x" });
+    const trusting = storeAt(location, proxy, { AWS_CA_BUNDLE: cert });
+    const fromWindows = `\ufeff${tls.cert}`.replaceAll("\n", "\r\n");
+    fs.writeFileSync(cert, fromWindows, "utf16le");
+    await assert.rejects(trusting.put(utf8("x")), /AWS_CA_BUNDLE.*no certificate/);
+    fs.writeFileSync(cert, fromWindows);
+    await trusting.put(utf8("x"), { name: "x" });
     sameBytes(await storeAt(location).get("x"), utf8("x"));
   });
 });

@@ -10,7 +10,7 @@ import { after, test } from "node:test";
 import { MIB, namesIn, noise } from "./conformance/data.mjs";
 import { sameBytes } from "./conformance/expect.mjs";
 import { CommandStore } from "./hosts/command.mjs";
-import { openTab, serve, startBrowser } from "./support/browser.mjs";
+import { listen, openTab, serve, startBrowser } from "./support/browser.mjs";
 import { nextOutput } from "./support/processes.mjs";
 import { openFor, scratch } from "./support/scratch.mjs";
 
@@ -115,6 +115,77 @@ test("stored text stays text, and stored HTML is sandboxed", async () => {
   assert.match(headers["content-security-policy"], /^sandbox;/);
   assert.match(headers["content-disposition"], /^attachment; filename\*=UTF-8''[\w%]+$/);
   assert.equal(headers["x-content-type-options"], "nosniff");
+});
+
+test("the provenance page shows the runs before and after an artifact", async (t) => {
+  const there = await scratch();
+  const maker = await openFor(t, there);
+  const slice = (length) => ({
+    inputs: 1,
+    nodes: { [MARKUP]: { op: "slice", in: ["$0"], length } },
+    outputs: [MARKUP],
+  });
+  await maker.put("the source", { name: "source" });
+  const first = await maker.run(slice(5), ["source"], { names: [MARKUP] });
+  await maker.snapshot.create("between");
+  const second = await maker.run(slice(2), [MARKUP], { names: ["last"] });
+  const server = await startServer(t, there);
+  const pageAt = async (path) => (await fetch(new URL(path, server.url))).text();
+  const shows = (page, { receipt }) => page.includes(receipt.slice(0, 19));
+
+  const links = (await pageAt("")).matchAll(/href="(provenance.*?)"/g);
+  const pages = await Promise.all(Array.from(links, ([, it]) => pageAt(it.replace("&amp;", "&"))));
+  assert.equal(pages.length, 5);
+  for (const page of pages) {
+    assert.ok(shows(page, first) && shows(page, second) && !page.includes("<script"), page);
+  }
+  const earlier = await pageAt("provenance?id=source&at=between");
+  assert.deepEqual([shows(earlier, first), shows(earlier, second)], [true, false]);
+  assert.equal((await fetch(`${server.url}provenance?id=absent`)).status, 404);
+});
+
+test("with many entries, nothing new costs little, whoever asks and whoever sends", async (t) => {
+  const [here, there] = [await scratch(), await scratch()];
+  const node = await openFor(t, here);
+  const names = Array.from({ length: 2000 }, (_, index) => `datasets/shard-${index}`);
+  await Promise.all(names.map((name) => node.put("", { name })));
+  const server = await startServer(t, there, `--token-file=${tokenFile}`);
+  const options = { token, tokenFile, force: true };
+  assert.ok((await node.push(server.url, options)).transferred > 64 << 10);
+  for (const [index, client] of [node, new CommandStore(here)].entries()) {
+    for (const verb of ["pull", "push"]) {
+      const again = await client[verb](server.url, options);
+      assert.ok(again.unchanged === 2000 && again.transferred < 4 << 10, JSON.stringify(again));
+      await node.put(`${index} ${verb}`, { name: names[700] });
+      const one = await client[verb](server.url, options);
+      assert.ok(one.changed === 1 && one.transferred < 8 << 10, JSON.stringify(one));
+    }
+  }
+});
+
+test("a sender that changes between its outline and its pages is read whole", async (t) => {
+  const there = await scratch();
+  const [sender, receiver] = [await openFor(t, there), await openFor(t, "memory:")];
+  await Promise.all(Array.from({ length: 500 }, (_, index) => sender.put("", { name: `${index}` })));
+  const server = await startServer(t, there);
+  const relay = await listen(t, async (asked, response) => {
+    if (asked.url.includes("pages=")) await sender.put("late", { name: "0 late" });
+    const { method } = asked;
+    const body = method === "POST" ? await buffer(asked) : undefined;
+    const reply = await fetch(new URL(asked.url, server.url), { method, body });
+    response.writeHead(reply.status, { "Cairn-Sync": 1 }).end(await buffer(reply.body));
+  });
+  assert.equal((await receiver.pull(relay)).changed, 501);
+});
+
+test("long headers and a ninth push are refused", async (t) => {
+  assert.equal((await ask("health", { padding: "x".repeat(65 << 10) })).status, 431);
+  const server = await startServer(t, await scratch(), `--token-file=${tokenFile}`);
+  const body = await (await fetch(`${url}sync/offer`, { method: "POST", body: "[]" })).blob();
+  const init = { method: "POST", headers: { Authorization: `Bearer ${token}` }, body };
+  for (let push = 1; push <= 9; push++) {
+    assert.equal((await fetch(`${server.url}sync/receive`, init)).status, push < 9 ? 200 : 503);
+  }
 });
 
 for (const host of ["Node", "the command"]) {

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { DirectoryDriver } from "cairn-store";
 import { MIB, namesIn } from "./conformance/data.mjs";
 import { CommandStore } from "./hosts/command.mjs";
@@ -52,6 +53,18 @@ test("8 processes each put 200 artifacts at once, and all 1,600 are there", asyn
   const names = (await Promise.all(writers)).flat();
   assert.equal(names.length, 1600);
   await assertHoldsExactly(t, directory, names);
+});
+
+test("while processes put the same content, a reader finds it whole or not at all", async (t) => {
+  const directory = await scratch();
+  const reader = await openFor(t, directory);
+  const writers = [1, 2, 3].map(() => outputOf(startScript("writer", directory, 0, 1, 9 * MIB)));
+  const name = nameOf(0, 0, 9 * MIB);
+  const done = Promise.all(writers).then(() => true);
+  do {
+    if (await reader.has(name)) await assertHolds(reader, [name]);
+  } while (!(await Promise.race([done, sleep(5)])));
+  await assertHoldsExactly(t, directory, [name]);
 });
 
 test("a long-open handle sees what other processes commit, even past a trim", async (t) => {

@@ -6,6 +6,7 @@ import { MIB, namesIn, noise, utf8 } from "./conformance/data.mjs";
 import { sameBytes } from "./conformance/expect.mjs";
 import { commandCases } from "./hosts/cases.mjs";
 import { CAIRN, CommandStore } from "./hosts/command.mjs";
+import { syncCases } from "./hosts/syncing.mjs";
 import { scratch } from "./support/scratch.mjs";
 import { POOL, startPool } from "./support/zfs-pool.mjs";
 
@@ -29,6 +30,10 @@ describe("the command on ZFS", () => {
       const dataset = newDataset();
       await run(async () => storeOn(dataset));
     });
+  }
+
+  for (const [name, run] of Object.entries(syncCases)) {
+    test(name, () => run(storeAt, () => `zfs:${newDataset()}`));
   }
 
   test("a put creates the dataset, with the store at its mount point", async () => {

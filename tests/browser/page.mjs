@@ -68,6 +68,11 @@ export async function fillQuota() {
   return store.estimate();
 }
 
+export async function persist() {
+  const store = await open("kept");
+  return [await store.persist(), (await store.estimate()).persisted];
+}
+
 /** Resolves in the middle of a put that never ends. */
 export async function leaveUnfinished(database) {
   const store = await open(database);

@@ -80,6 +80,16 @@ export const apiCases = {
     }
   },
 
+  async "ranges that start or end at and beside each cut are exact"(open) {
+    const [store, bytes] = [await open(), noise(MIB / 2)];
+    const { ref } = await store.put(bytes);
+    for (const { offset: cut } of (await collect(store.chunks(ref))).slice(1)) {
+      for (const [offset, length] of [-1, 0, 1].flatMap((it) => [[cut + it, 9], [cut + it - 9, 9]])) {
+        sameBytes(await store.get(ref, { offset, length }), bytes.subarray(offset, offset + length));
+      }
+    }
+  },
+
   async "bytes that were given out are the caller's own"(open) {
     const store = await open();
     const { ref } = await store.put("abc");

@@ -24,6 +24,11 @@ export const transferCases = {
     const { tags, meta } = await store.stat("model");
     equal([tags, meta], [["v2"], { by: "me" }]);
     equal((await store.pull(bundle)).unchanged, 2);
+
+    await store.snapshot.create("pulled");
+    await store.delete("empty");
+    await store.gc({ full: true });
+    sameBytes(await store.get("empty", { at: "pulled", offset: 0, length: 1 }), utf8(""));
   },
 
   async "what is no bundle, or is cut short, is refused"(open) {

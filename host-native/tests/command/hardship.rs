@@ -84,7 +84,8 @@ fn check_read_only(lock: &str, wrapper: &str) {
     sandbox.write("file", noise("file", 2 * MIB));
     sandbox.write("other", noise("other", 6 * MIB));
     sandbox.ok(&format!("ln -s volume .cairn; cairn put file --name file; {lock}"));
-    for command in ["get file | cmp - file", "get file -o out", "ls", "stats", "verify"] {
+    let copies = ["get file -o out", "bundle create out.rvf", "push copy"];
+    for command in ["get file | cmp - file", "ls", "stats", "verify"].iter().chain(&copies) {
         sandbox.ok(&format!("{wrapper} cairn {command}"));
     }
     for command in ["put other", "put /dev/null", "rm file"] {

@@ -7,8 +7,10 @@ mod collecting;
 mod doctor;
 mod durability;
 mod hardship;
+mod limits;
 mod output;
 mod sandbox;
+mod saved_files;
 mod shell;
 mod signals;
 #[path = "../support/mod.rs"]

@@ -96,3 +96,14 @@ fn json_describes_what_was_written() {
     let report = stocked().json("cairn --json get file --offset 1 -o out");
     assert_eq!(report, json!({ "ref": ref_of(b"new"), "size": 3, "kind": "file", "length": 2 }));
 }
+
+#[test]
+fn a_tree_can_be_got_twice_onto_another_file_system() {
+    let sandbox = Sandbox::with_volume("4m");
+    sandbox.write("target", "untouched");
+    sandbox.write("tree/file", "file");
+    sandbox.ok("ln -s $PWD/target tree/link; cairn put tree --name tree");
+    let get = "TMPDIR=/dev/shm cairn get tree -o volume/out --force; diff -r --no-dereference tree volume/out";
+    sandbox.ok(&format!("{get}; {get}; ln -sf $PWD/target volume/out/file; {get}"));
+    assert_eq!(sandbox.read("target"), b"untouched");
+}
