@@ -20,7 +20,7 @@ Usage: ./x COMMAND
 
   run ARGS       build, then run `cairn ARGS`
   build [PART]   build everything, or one of: wasm, command, package
-  test [PART]    run every check, or one of: lint, rust, hosts, simulation, webkit
+  test [PART]    run every check, or one of: lint, rust, hosts, surface, simulation, webkit
   bench [NAME]   run Cairn and its peers side by side
   record [PART]  write down what releases must keep, or one of: surface, fixtures
   demo [PORT]    serve the demo page on this machine

@@ -6,7 +6,7 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
 }
 
 /** Whether the operating system gave this error, rather than Cairn or a caller's callback. */
-export function isSystemError(error: unknown): error is NodeJS.ErrnoException {
+function isSystemError(error: unknown): error is NodeJS.ErrnoException {
   return typeof (error as NodeJS.ErrnoException | undefined)?.syscall === "string";
 }
 

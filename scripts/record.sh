@@ -1,4 +1,4 @@
-# Writes down what later releases must keep. See docs/releasing.md.
+# Writes down what later releases must keep. See docs/compatibility.md.
 
 list_surface() {
   build_all

@@ -41,6 +41,7 @@ test_hosts() {
   need_s3_server
   need_zfs_fuse
   need_runtimes
+  test_surface
   test_indexeddb
   CAIRN_BUILD_CACHE=$CACHE npm test
 }

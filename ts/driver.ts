@@ -36,7 +36,7 @@ export interface Driver {
   /** Removes a block, if it is there. */
   delete(tier: Tier, key: string): Answer<void>;
 
-  /** If the storage is a bundle, its length. Every read is then of that one file. */
+  /** If the storage is a bundle, its length. Every read is then of that one file. @internal */
   readonly bundleSize?: number;
 
   /** Forgets what is cached, so that `verify` and `repair` see what is really stored. */

@@ -8,8 +8,8 @@ mod zfs;
 use std::fmt;
 use std::path::Path;
 
-pub(crate) use directory::examine as examine_directory;
-pub use directory::{Directory, TensorDirectory};
+pub use directory::Directory;
+pub(crate) use directory::{TensorDirectory, examine as examine_directory};
 pub(crate) use location::{Location, no_store_at};
 pub(crate) use s3::{S3, examine as examine_s3};
 pub(crate) use zfs::{Zfs, examine as examine_zfs};

@@ -16,9 +16,12 @@
 mod files;
 mod home;
 
+#[doc(no_inline)]
 pub use cairn_envelope::*;
 
-pub use self::files::{create_key_file, get_to_path, put_file, read_key_file};
+pub use self::files::{create_key_file, read_key_file};
+#[doc(hidden)]
+pub use self::files::{get_to_path, put_file};
 pub use self::home::StoreHome;
 use crate::{ErrorKind, Reason};
 

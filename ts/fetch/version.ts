@@ -34,7 +34,7 @@ export function continues(response: Response, version: Version, offset: number):
 }
 
 /** The length of an encoded body says nothing about the file's. */
-export function lengthOf(headers: Headers): number | null {
+function lengthOf(headers: Headers): number | null {
   const length = headers.get("content-length") ?? "";
   return /^\d+$/.test(length) && !isEncoded(headers) ? Number(length) : null;
 }

@@ -80,6 +80,7 @@ impl BlobConfig {
     }
 
     /// What an incremental collection asks of the store.
+    #[doc(hidden)]
     pub fn gc_options(&self) -> GcOptions {
         let budget = self.gc_batch_size.saturating_mul(self.chunk_size) as u64;
         GcOptions { budget: Some(budget), min_age: self.gc_min_age, ..GcOptions::default() }

@@ -70,6 +70,7 @@ impl PutOptions {
     }
 
     /// The artifact's id, and the options with which a blocking [`Store`](crate::Store) puts it.
+    #[doc(hidden)]
     pub fn resolve(
         self,
         filename: &str,

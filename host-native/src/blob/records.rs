@@ -78,6 +78,7 @@ pub struct BlobStats {
 
 impl BlobStats {
     /// Takes as long as a dry run of a full collection.
+    #[doc(hidden)]
     pub fn of(store: &mut Store) -> Result<Self> {
         let stats = store.stats()?;
         let census = store.gc(&GcOptions { dry_run: true, ..GcOptions::FULL })?;
@@ -120,6 +121,7 @@ pub struct RepairStats {
 
 impl RepairStats {
     /// Repairs `store`. If no damage is left, it then counts the chunks and deletes the orphans.
+    #[doc(hidden)]
     pub fn of_repairing(store: &mut Store) -> Result<Self> {
         let repair = store.repair()?;
         let mut stats = Self {

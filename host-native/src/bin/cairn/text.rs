@@ -10,7 +10,7 @@ const SHORT_DIGITS: usize = 12;
 
 pub fn row(entry: &Entry) -> String {
     let mut row = format!(
-        "{}  {}  {:>11}  {}  {}",
+        "{}  {}  {:>11}  {:<16}  {}",
         short(&entry.reference),
         kind(entry.kind),
         HumanBytes(entry.size).to_string(),
@@ -127,6 +127,10 @@ pub fn count(number: u64, one: &str, many: &str) -> String {
 
 /// In the local time zone. A time beyond the calendar is shown as its number.
 pub fn time(milliseconds: u64, format: &str) -> String {
+    // A bundle keeps no times.
+    if milliseconds == 0 {
+        return "-".to_owned();
+    }
     match i64::try_from(milliseconds).map(Timestamp::from_millisecond) {
         Ok(Ok(time)) => time.to_zoned(TimeZone::system()).strftime(format).to_string(),
         _ => milliseconds.to_string(),
