@@ -9,6 +9,7 @@ import { fileURLToPath } from "node:url";
 import { noise, prose, readAll, utf8, weights } from "./conformance/data.mjs";
 import { sameBytes } from "./conformance/expect.mjs";
 import { CAIRN, CommandStore } from "./hosts/command.mjs";
+import { codeOf } from "./support/manual.mjs";
 import { outputOf, start } from "./support/processes.mjs";
 import { openFor, scratch } from "./support/scratch.mjs";
 
@@ -39,9 +40,8 @@ for (const route of ROUTES) await command.bundle("create", bundleAt(route), `--b
 
 for (const route of ROUTES) {
   test(`the script in the docs extracts from a ${route} bundle`, async () => {
-    const manual = await readFile(inRepository("docs/bundles.md"), "utf8");
     const script = join(await scratch(), "extract.mjs");
-    await writeFile(script, /```js\n(\/\/ Usage.*?)```/s.exec(manual)[1]);
+    await writeFile(script, codeOf("docs/bundles.md", "extract.mjs"));
     const run = (...id) => start(process.execPath, [script, bundleAt(route), ...id]);
     for (const [name, bytes] of Object.entries(FILES)) {
       const { code, stdout, stderr } = await run(name).finished;

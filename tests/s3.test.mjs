@@ -6,9 +6,10 @@ import { KIB, MIB, noise, utf8 } from "./conformance/data.mjs";
 import { sameBytes } from "./conformance/expect.mjs";
 import { commandCases } from "./hosts/cases.mjs";
 import { syncCases } from "./hosts/syncing.mjs";
+import { asScript, codeOf } from "./support/manual.mjs";
 import { outputOf, start } from "./support/processes.mjs";
 import { s3Error } from "./support/proxy.mjs";
-import { BUCKET, READER, WRITER, signedHeaders } from "./support/s3-server.mjs";
+import { BUCKET, READER, WRITER, clientEnvironment, signedHeaders } from "./support/s3-server.mjs";
 import * as s3 from "./support/s3-stores.mjs";
 import { scratch } from "./support/scratch.mjs";
 import { describeTree, makeAwkwardTree } from "./support/trees.mjs";
@@ -25,6 +26,17 @@ describe("the command on S3", () => {
   }
 
   for (const [name, run] of Object.entries(syncCases)) test(name, () => run(storeAt, newLocation));
+
+  test("the manual's lines work", async () => {
+    const lines = codeOf("docs/locations.md", "s3").replaceAll(
+      "s3://backups/models",
+      newLocation(),
+    );
+    const script = `cd "$1"; echo weights > model.safetensors; ${asScript(lines)}`;
+    const env = clientEnvironment(server.endpoint);
+    const args = ["-ec", script, "bash", await scratch()];
+    assert.match(await outputOf(start("bash", args, undefined, env)), /^blake3:/m);
+  });
 
   test("a tree goes in and out under an awkward prefix", async () => {
     const store = storeAt(`${newLocation()}/a b/caf\u00e9+100%/`);

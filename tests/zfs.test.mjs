@@ -7,6 +7,7 @@ import { sameBytes } from "./conformance/expect.mjs";
 import { commandCases } from "./hosts/cases.mjs";
 import { CAIRN, CommandStore } from "./hosts/command.mjs";
 import { syncCases } from "./hosts/syncing.mjs";
+import { asScript, codeOf } from "./support/manual.mjs";
 import { scratch } from "./support/scratch.mjs";
 import { POOL, startPool } from "./support/zfs-pool.mjs";
 
@@ -35,6 +36,12 @@ describe("the command on ZFS", () => {
   for (const [name, run] of Object.entries(syncCases)) {
     test(name, () => run(storeAt, () => `zfs:${newDataset()}`));
   }
+
+  test("the manual's lines work", async () => {
+    const lines = codeOf("docs/locations.md", "zfs").replaceAll("tank/models", newDataset());
+    const script = `cd "$1"; echo weights > model.safetensors; ${asScript(lines)}`;
+    assert.match(await pool.run("bash", "-ec", script, "bash", await scratch()), /^blake3:/m);
+  });
 
   test("a put creates the dataset, with the store at its mount point", async () => {
     const dataset = `${newDataset()} with:space`;
