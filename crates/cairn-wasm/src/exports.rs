@@ -52,7 +52,7 @@ pub extern "C" fn tts_init(policy: u32, len: u32) -> i32 {
             buffers::with(non_null(policy, "policy_ptr")?, len, |json| Policy::parse(json))??;
         session::set_policy(policy);
         #[cfg(feature = "store")]
-        crate::store_verbs::set_policy(policy);
+        crate::store::set_policy(policy);
         Ok(OK)
     })
 }
@@ -74,7 +74,7 @@ pub extern "C" fn tts_call(
         SAVE => tensor::save(),
         AUDIT => tensor::audit(json, json_len),
         #[cfg(feature = "store")]
-        _ => crate::store_verbs::call(verb, id, (json, json_len), (data, data_len)),
+        _ => crate::store::call(verb, id, (json, json_len), (data, data_len)),
         #[cfg(not(feature = "store"))]
         _ => Err(Failure::unknown_verb(verb)),
     })

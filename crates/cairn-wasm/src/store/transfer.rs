@@ -1,9 +1,9 @@
 //! Work that needs bytes from outside the store. It runs from one `resume` to the next, and each
 //! reply says what the host is to fetch.
 
+use super::handles::Handles;
+use super::reply::Reply;
 use crate::code::Result;
-use crate::handles::Handles;
-use crate::reply::Reply;
 use cairn_bundle::File;
 use cairn_core::{Error, ErrorKind, IoFuture};
 use futures_util::future::LocalBoxFuture;

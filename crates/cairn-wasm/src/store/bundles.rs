@@ -1,9 +1,9 @@
 //! Requests that write a bundle, or look into one.
 
+use super::reply::Reply;
+use super::request::Hex;
+use super::transfer::Transfer;
 use crate::code::{Failure, INVALID_INPUT, Result};
-use crate::reply::Reply;
-use crate::request::Hex;
-use crate::transfer::Transfer;
 use cairn_bundle::{
     Bundle, Compression, File, Module, Role, Rvf, SegmentType, resolve_bootstrap_chain,
 };

@@ -1,9 +1,9 @@
 //! Work that needs the annex, or takes long. Between two of its requests it stands still, while the
 //! host carries a question to the annex, or decides whether to go on.
 
+use super::handles::Handles;
+use super::reply::Reply;
 use crate::code::Result;
-use crate::handles::Handles;
-use crate::reply::Reply;
 use cairn_core::{Error, ErrorKind};
 use cairn_pel::Host;
 use futures_util::future::LocalBoxFuture;

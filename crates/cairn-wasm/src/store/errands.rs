@@ -1,7 +1,7 @@
 //! The verbs by which a host carries errands to other instances, and their answers back.
 
+use super::handles::Handles;
 use crate::code::{OK, Result};
-use crate::handles::Handles;
 use cairn_core::{Helper, Loan, Store};
 use std::cell::{Cell, RefCell};
 

@@ -1,7 +1,7 @@
 //! Lists the chunks of a file, which shows what two versions share.
 
+use super::reply::Reply;
 use crate::code::Result;
-use crate::reply::Reply;
 use cairn_core::{Kind, Store};
 use serde_json::json;
 

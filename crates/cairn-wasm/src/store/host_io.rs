@@ -1,9 +1,9 @@
 //! The engine's `BlockIo` over the imports, making up for the capabilities that a host lacks.
 
+use super::code::{EXISTS, host_error};
 use crate::code::{BUFFER_TOO_SMALL, NOT_FOUND, OK};
 use crate::imports::{Call, Verb};
 use crate::policy::Capabilities;
-use crate::store_code::{EXISTS, host_error};
 use cairn_core::{BlockIo, IoFuture, Key, Result, Written};
 use std::cell::RefCell;
 use std::collections::VecDeque;

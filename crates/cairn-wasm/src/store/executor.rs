@@ -1,7 +1,7 @@
 //! Runs requests one poll at a time, so that the host decides how long the engine keeps the thread.
 
+use super::reply::Reply;
 use crate::code::{Failure, INVALID_HANDLE, Result};
-use crate::reply::Reply;
 use futures_util::future::LocalBoxFuture;
 use std::cell::RefCell;
 use std::collections::btree_map::Entry;

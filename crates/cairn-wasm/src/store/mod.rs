@@ -1,11 +1,33 @@
 //! The verbs of `tts_call` that carry the store's requests.
 
+mod bundles;
+mod chunks;
+mod code;
+mod collecting;
+mod download;
+mod envelope;
+mod errands;
+mod exclude;
+mod executor;
+mod handles;
+mod host_io;
+mod jobs;
+mod labels;
+mod programs;
+mod reply;
+mod request;
+mod service;
+mod snapshots;
+mod stamps;
+mod sync;
+mod transfer;
+
+use crate::buffers;
 use crate::code::{Failure, OK, Result};
-use crate::executor::{self, Step};
 use crate::policy::Policy;
-use crate::reply::Reply;
-use crate::service::Service;
-use crate::{buffers, errands};
+use executor::Step;
+use reply::Reply;
+use service::Service;
 use std::cell::RefCell;
 use std::rc::Rc;
 

@@ -1,8 +1,8 @@
 //! The requests that make and open envelopes. They need no open store.
 
+use super::handles::Handles;
+use super::reply::Reply;
 use crate::code::{CORRUPT, Failure, INVALID_INPUT, Result};
-use crate::handles::Handles;
-use crate::reply::Reply;
 use cairn_envelope::{DEFAULT_LIMIT, Error, Job, Key, Sealer, Unsealer};
 use serde::Deserialize;
 use serde_json::json;

@@ -1,10 +1,10 @@
 //! Requests about programs, receipts and the feed of changes.
 
+use super::envelope::key_from;
+use super::jobs::Mailbox;
+use super::reply::{EntryFields, Reply};
+use super::request::Hex;
 use crate::code::{Failure, INVALID_INPUT, Result};
-use crate::envelope::key_from;
-use crate::jobs::Mailbox;
-use crate::reply::{EntryFields, Reply};
-use crate::request::Hex;
 use cairn_core::{Artifact, Domain, Entry, Event, Publication, Store};
 use cairn_pel::{Filter, Program, Record, Signer, Submission, Trust};
 use serde::Deserialize;

@@ -1,8 +1,8 @@
 //! Requests about the room that the store takes.
 
+use super::reply::Reply;
+use super::snapshots;
 use crate::code::Result;
-use crate::reply::Reply;
-use crate::snapshots;
 use cairn_core::{Collection, FORMAT_VERSION, Progress, Store, Tenant};
 use serde::Deserialize;
 use serde_json::{Value, json};

@@ -1,8 +1,8 @@
 //! Requests about snapshots.
 
+use super::reply::Reply;
+use super::request::Hex;
 use crate::code::Result;
-use crate::reply::Reply;
-use crate::request::Hex;
 use cairn_core::{Change, Child, Retention, Snapshot, Store};
 use serde::Deserialize;
 use serde_json::{Value, json};

@@ -1,9 +1,9 @@
 //! Requests, as hosts write them.
 
-use crate::collecting::Gc;
-use crate::labels::{EmbeddingFields, LabelFields, UpdateFields};
-use crate::snapshots::RetentionFields;
-use crate::{envelope, programs};
+use super::collecting::Gc;
+use super::labels::{EmbeddingFields, LabelFields, UpdateFields};
+use super::snapshots::RetentionFields;
+use super::{envelope, programs};
 use cairn_core::{HashId, Result};
 use serde::Deserialize;
 use serde::de::{Deserializer, Error};
@@ -67,9 +67,9 @@ pub enum Request {
     Changes(Box<programs::Fields>),
     Offer { ids: Vec<String>, pages: Option<Hex> },
     Supply { wants: Hex },
-    Receive(crate::sync::Receive),
+    Receive(super::sync::Receive),
     Resume { transfer: u32, stop: Option<bool> },
-    BundleCreate(crate::bundles::Create),
+    BundleCreate(super::bundles::Create),
     BundleInspect { bundle: u64 },
     BundleBoot { bundle: u64, pins: Vec<Hex> },
 }

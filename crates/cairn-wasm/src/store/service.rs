@@ -1,18 +1,18 @@
 //! Carries out requests on the instance's store.
 
-use crate::chunks;
+use super::chunks;
+use super::download::{Download, Item};
+use super::envelope;
+use super::exclude::Exclusions;
+use super::handles::Handles;
+use super::host_io::HostIo;
+use super::jobs::{Jobs, Mailbox};
+use super::reply::{self, EntryFields, Reply};
+use super::request::{self, Begin, Get, Hex, List, Open, Put, Request};
+use super::transfer::Transfers;
+use super::{bundles, collecting, executor, labels, programs, snapshots, stamps, sync};
 use crate::code::{Failure, INVALID_HANDLE, INVALID_INPUT, Result};
-use crate::download::{Download, Item};
-use crate::envelope;
-use crate::exclude::Exclusions;
-use crate::handles::Handles;
-use crate::host_io::HostIo;
-use crate::jobs::{Jobs, Mailbox};
 use crate::policy::Policy;
-use crate::reply::{self, EntryFields, Reply};
-use crate::request::{self, Begin, Get, Hex, List, Open, Put, Request};
-use crate::transfer::Transfers;
-use crate::{bundles, collecting, executor, labels, programs, snapshots, stamps, sync};
 use cairn_core::{Access, BlockIo, Config, Keyed, Kind, Query, Secret, Store, Upload};
 use futures_util::future::LocalBoxFuture;
 use serde::Serialize;

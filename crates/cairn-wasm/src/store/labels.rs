@@ -1,8 +1,8 @@
 //! Requests about labels and embeddings.
 
+use super::reply::{EntryFields, Reply};
+use super::request::{Hex, count};
 use crate::code::{Failure, INVALID_INPUT, Result};
-use crate::reply::{EntryFields, Reply};
-use crate::request::{Hex, count};
 use cairn_core::{Embedding, Label, Similar, Store, Terms, Update, Vector};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::json;

@@ -1,9 +1,9 @@
 //! Requests that move artifacts between stores.
 
+use super::reply::Reply;
+use super::request::Hex;
+use super::transfer::{Line, Transfer};
 use crate::code::{Failure, INVALID_INPUT, Result};
-use crate::reply::Reply;
-use crate::request::Hex;
-use crate::transfer::{Line, Transfer};
 use cairn_bundle::{Bundle, Rvf};
 use cairn_core::{Offer, Outline, PageSet, Peer, Receiving, Source, Store};
 use serde::Deserialize;
