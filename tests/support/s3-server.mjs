@@ -97,9 +97,7 @@ function weedArguments(ports) {
     "-volume.minFreeSpace=0",
     "-s3",
     "-s3.config=s3.json",
-    "-s3.autoCreateBucket=false",
     "-s3.port.iceberg=0",
-    "-s3.port.lance=0",
     ...SERVICES.flatMap((service, index) => [
       `-${service}.port=${ports[2 * index]}`,
       `-${service}.port.grpc=${ports[2 * index + 1]}`,
