@@ -7,6 +7,9 @@ import { blob } from "./blob.mjs";
 import { catalog, gc, search } from "./catalog.mjs";
 import { programs } from "./programs.mjs";
 import { envelope } from "./envelope.mjs";
+import { floors } from "./floors.mjs";
+import { modules } from "./modules.mjs";
+import { scale } from "./scale.mjs";
 import { small } from "./small.mjs";
 import { stat } from "./stat.mjs";
 import { ROOT, ROUNDS } from "./support/measure.mjs";
@@ -27,6 +30,9 @@ const BENCHMARKS = {
   weights,
   tree,
   versions,
+  browser,
+  floors,
+  modules,
   stat,
   catalog,
   search,
@@ -38,7 +44,7 @@ const BENCHMARKS = {
   index,
   tensor,
   envelope,
-  browser,
+  scale,
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

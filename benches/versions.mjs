@@ -1,11 +1,9 @@
 // What eight releases of one package take to keep.
 
 import { join } from "node:path";
-import { typescriptRelease } from "./support/workloads.mjs";
+import { typescriptVersions } from "./support/workloads.mjs";
 import * as measure from "./support/measure.mjs";
 import * as report from "./support/report.mjs";
-
-const VERSIONS = ["5.5.2", "5.5.3", "5.5.4", "5.6.2", "5.6.3", "5.7.2", "5.7.3", "5.8.2"];
 
 export function versions() {
   return measure.withScratch(async (scratch) => {
@@ -14,8 +12,7 @@ export function versions() {
     const git = (...args) => measure.run("git", [...identity, "--git-dir", repository, ...args]);
     await git("init", "--quiet");
     let seconds = 0;
-    for (const version of VERSIONS) {
-      const { folder: path } = await typescriptRelease(version);
+    for (const { name: version, folder: path } of await typescriptVersions()) {
       seconds += measure.timeCommand(store, ["put", path, "--name", version]).seconds;
       await git("--work-tree", path, "add", "--all");
       await git("--work-tree", path, "commit", "--quiet", "--message", version);

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { readFile, stat } from "node:fs/promises";
-import { MemoryDriver, open } from "../dist/host-node/index.js";
+import { open } from "../dist/host-node/index.js";
+import { CountingDriver } from "../tests/support/drivers.mjs";
 import { commandsOn } from "./support/commands.mjs";
 import { library } from "./support/libraries.mjs";
 import { contest } from "./support/measure.mjs";
@@ -52,39 +53,22 @@ async function costs(model) {
     model.subarray(middle),
   ]);
   const driver = new CountingDriver();
-  await driver.costOf((store) => store.put(model, { name: "model" }));
+  // Each on a new handle, opening included.
+  const costOf = (work) =>
+    driver.costOf(async () => {
+      const store = await open(driver);
+      await work(store);
+      await store.close();
+    });
+  await costOf((store) => store.put(model, { name: "model" }));
 
-  const again = await driver.costOf((store) => store.put(model, { name: "again" }));
-  const inserted = await driver.costOf((store) => store.put(edited, { name: "edited" }));
-  const range = await driver.costOf(async (store) => {
+  const again = await costOf((store) => store.put(model, { name: "again" }));
+  const inserted = await costOf((store) => store.put(edited, { name: "edited" }));
+  const range = await costOf(async (store) => {
     const bytes = await store.get("model", { offset: middle, length: KIB });
     assert.ok(model.subarray(middle, middle + KIB).equals(bytes));
   });
   report.limit("written: put again", [], again.written, report.kibibytes, 4 * KIB);
   report.limit("written: 100 bytes inserted", [], inserted.written, report.kibibytes, MIB);
   report.limit("read: 1 KiB range", [], range.read, report.kibibytes, MIB);
-}
-
-class CountingDriver extends MemoryDriver {
-  #cost;
-
-  read(...args) {
-    const bytes = super.read(...args);
-    this.#cost.read += bytes?.length ?? 0;
-    return bytes;
-  }
-
-  write(tier, key, bytes) {
-    this.#cost.written += bytes.length;
-    return super.write(tier, key, bytes);
-  }
-
-  /** The bytes that cross the driver for `work` on a new handle, opening included. */
-  async costOf(work) {
-    this.#cost = { read: 0, written: 0 };
-    const store = await open(this);
-    await work(store);
-    await store.close();
-    return this.#cost;
-  }
 }

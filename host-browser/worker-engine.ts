@@ -1,4 +1,4 @@
-import { Admission, type Call, likelyBytes, refusalOf } from "../ts/admission.js";
+import { Admission, type Call, refusalOf } from "../ts/admission.js";
 import { CairnError, messageOf } from "../ts/errors.js";
 import { nextTurn, turnIsOver } from "../ts/event-loop.js";
 import type { Engine, Extras, Fields, Operation, Reply } from "../ts/protocol.js";
@@ -51,11 +51,8 @@ export class WorkerEngine implements Engine {
     extras: Extras<O> = {},
   ): Promise<Reply<O>> {
     if (this.#stoppedBy) return Promise.reject(this.#stoppedBy);
-    return new Promise((resolve, reject) => {
-      const bytes = likelyBytes(operation, extras.data);
-      this.#admission.enqueue({ operation, fields, extras, bytes, resolve, reject });
-      this.#schedule();
-    });
+    this.#schedule();
+    return this.#admission.enqueue(operation, fields, extras);
   }
 
   async close(): Promise<void> {

@@ -20,7 +20,14 @@ function costOf(work) {
   });
 }
 
-await costOf((store) => store.put(model, { name: "model" }));
+const first = await costOf((store) => store.put(model, { name: "model" }));
+
+test("a large file takes a write for each 4 MiB and a read for each 1 MiB, and few besides", async () => {
+  assert.ok(first.writes <= 64 / 4 + 6, `${first.writes} writes`);
+  const { reads, read } = await costOf((store) => store.get("model"));
+  assert.ok(reads <= 64 + 40, `${reads} reads`);
+  assert.ok(read < 1.02 * first.written, `${read} bytes read of ${first.written}`);
+});
 
 test("a 1 KiB range reads under 1 MiB", async () => {
   for (const offset of [0, middle, model.length - KIB]) {

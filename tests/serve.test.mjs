@@ -166,7 +166,9 @@ test("with many entries, nothing new costs little, whoever asks and whoever send
 test("a sender that changes between its outline and its pages is read whole", async (t) => {
   const there = await scratch();
   const [sender, receiver] = [await openFor(t, there), await openFor(t, "memory:")];
-  await Promise.all(Array.from({ length: 500 }, (_, index) => sender.put("", { name: `${index}` })));
+  await Promise.all(
+    Array.from({ length: 500 }, (_, index) => sender.put("", { name: `${index}` })),
+  );
   const server = await startServer(t, there);
   const relay = await listen(t, async (asked, response) => {
     if (asked.url.includes("pages=")) await sender.put("late", { name: "0 late" });

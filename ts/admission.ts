@@ -1,5 +1,5 @@
 import { invalidInput } from "./errors.js";
-import { type Extras, type Operation, PIECE_BYTES } from "./protocol.js";
+import { type Extras, type Operation, PIECE_BYTES, type Reply } from "./protocol.js";
 import { Queue } from "./queue.js";
 
 const MAX_REQUESTS = 512;
@@ -25,10 +25,6 @@ export interface Call {
   resolve(reply: unknown): void;
   reject(error: unknown): void;
   stopWatching?: () => void;
-}
-
-export function likelyBytes(operation: Operation, data: Extras<Operation>["data"]): number {
-  return data?.length ?? LIKELY_BYTES[operation] ?? 0;
 }
 
 /** Why a call that has waited its turn must not start after all. */
@@ -58,7 +54,15 @@ export class Admission {
     return this.#nextQueue() !== undefined;
   }
 
-  enqueue(call: Call): void {
+  /** Gives the promise that the call's `resolve` and `reject` settle. */
+  enqueue<O extends Operation>(operation: O, fields: object, extras: Extras<O>): Promise<Reply<O>> {
+    const bytes = extras.data?.length ?? LIKELY_BYTES[operation] ?? 0;
+    return new Promise((resolve, reject) => {
+      this.#push({ operation, fields, extras, bytes, resolve, reject });
+    });
+  }
+
+  #push(call: Call): void {
     this.#queued++;
     if (this.#puts.isEmpty) this.#logWritesWaitedFor = 0;
     if (call.operation === "put") this.#puts.push(call);

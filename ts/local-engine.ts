@@ -1,5 +1,5 @@
 import { Status, Step } from "./abi.js";
-import { Admission, type Call, likelyBytes, refusalOf } from "./admission.js";
+import { Admission, type Call, refusalOf } from "./admission.js";
 import { checkOpenOptions } from "./arguments.js";
 import { DriverBridge } from "./driver-bridge.js";
 import type { Driver } from "./driver.js";
@@ -100,11 +100,8 @@ export class LocalEngine implements Engine {
     extras: Extras<O> = NO_EXTRAS,
   ): Promise<Reply<O>> {
     if (this.#stoppedBy) return Promise.reject(this.#stoppedBy);
-    return new Promise((resolve, reject) => {
-      const bytes = likelyBytes(operation, extras.data);
-      this.#admission.enqueue({ operation, fields, extras, bytes, resolve, reject });
-      this.#schedule();
-    });
+    this.#schedule();
+    return this.#admission.enqueue(operation, fields, extras);
   }
 
   async close(): Promise<void> {

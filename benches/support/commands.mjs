@@ -18,6 +18,7 @@ const COMMANDS = {
   }),
   cairn: (store, name) => ({
     put: [CAIRN, "--store", store, "put", "--name=it", name],
+    again: [CAIRN, "--store", store, "put", "--name=again", name],
     get: [CAIRN, "--store", store, "get", "it", "-o", name],
   }),
 };
@@ -38,6 +39,7 @@ async function roundTrip(commandsFor, input, scratch) {
     RESTIC_PASSWORD: "benchmark",
     RESTIC_CACHE_DIR: join(scratch, "restic"),
     BORG_BASE_DIR: join(scratch, "borg"),
+    XDG_CACHE_HOME: scratch,
   };
   const time = ([program, ...args], cwd) => timeProcess(program, args, { cwd, env });
 
@@ -46,10 +48,13 @@ async function roundTrip(commandsFor, input, scratch) {
   const put = await time(commands.put, dirname(input));
   const get = await time(commands.get, out);
   await run("diff", ["-rq", input, join(out, basename(input))]);
+  const size = await diskUsage(store);
+  const again = commands.again && (await time(commands.again, dirname(input)));
   return {
     put: put.seconds,
     get: get.seconds,
     memory: Math.max(put.memory, get.memory),
-    size: await diskUsage(store),
+    size,
+    again: again?.seconds,
   };
 }

@@ -1,5 +1,5 @@
-// Usage: library-round.mjs LIBRARY WORKLOAD SCRATCH. Puts the workload, opens the store anew, gets
-// it back, checks it, and prints the figures.
+// Usage: library-round.mjs LIBRARY WORKLOAD SCRATCH TIMES. Puts the workload, opens the store anew,
+// gets it back, checks it, and prints the figures.
 
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
@@ -10,7 +10,7 @@ import { open } from "../../dist/host-node/index.js";
 import { diskUsage, inFlight, run, timeWithStalls } from "./measure.mjs";
 import { SMALL, treePath, weightsPath } from "./workloads.mjs";
 
-const [library, workload, scratch] = process.argv.slice(2);
+const [library, workload, scratch, times] = process.argv.slice(2);
 const directory = join(scratch, "store");
 
 const LIBRARIES = {
@@ -23,7 +23,8 @@ const LIBRARIES = {
 };
 
 const WORKLOADS = {
-  small: () => valuesWorkload(Array.from({ length: SMALL.count }, () => randomBytes(SMALL.size))),
+  small: () =>
+    valuesWorkload(Array.from({ length: SMALL.count * times }, () => randomBytes(SMALL.size))),
   weights: async () => valuesWorkload([await readFile(await weightsPath())]),
   async tree() {
     const [input, out] = [await treePath(), join(scratch, "out")];

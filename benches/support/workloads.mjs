@@ -40,6 +40,13 @@ export async function typescriptRelease(version) {
   return { tarball: join(home, tarball), folder: join(home, "package") };
 }
 
+const VERSIONS = ["5.5.2", "5.5.3", "5.5.4", "5.6.2", "5.6.3", "5.7.2", "5.7.3", "5.8.2"];
+
+/** Eight of those releases, oldest first: 179 MB. */
+export function typescriptVersions() {
+  return Promise.all(VERSIONS.map(async (name) => ({ name, ...(await typescriptRelease(name)) })));
+}
+
 /** About 41,000 HTML files. */
 export async function treePath() {
   const { stdout } = await run("rustc", ["--print", "sysroot"]);

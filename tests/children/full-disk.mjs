@@ -26,13 +26,16 @@ await assertHolds(store, [kept, later]);
 // The same handle, with small puts, of which those that stay have to be copied.
 for (const round of [1, 2]) {
   const names = [];
-  await assert.rejects(async () => {
-    for (;;) {
-      const name = nameOf(round, names.length, 100_000);
-      await put(name);
-      names.push(name);
-    }
-  }, { code: "NO_SPACE" });
+  await assert.rejects(
+    async () => {
+      for (;;) {
+        const name = nameOf(round, names.length, 100_000);
+        await put(name);
+        names.push(name);
+      }
+    },
+    { code: "NO_SPACE" },
+  );
   for (const half of [0, 1]) {
     await store.delete(names.filter((_, index) => index % 2 === half));
     assert.ok((await store.gc({ full: true })).freed > (names.length / 3) * 100_000);

@@ -84,8 +84,14 @@ export const apiCases = {
     const [store, bytes] = [await open(), noise(MIB / 2)];
     const { ref } = await store.put(bytes);
     for (const { offset: cut } of (await collect(store.chunks(ref))).slice(1)) {
-      for (const [offset, length] of [-1, 0, 1].flatMap((it) => [[cut + it, 9], [cut + it - 9, 9]])) {
-        sameBytes(await store.get(ref, { offset, length }), bytes.subarray(offset, offset + length));
+      for (const [offset, length] of [-1, 0, 1].flatMap((it) => [
+        [cut + it, 9],
+        [cut + it - 9, 9],
+      ])) {
+        sameBytes(
+          await store.get(ref, { offset, length }),
+          bytes.subarray(offset, offset + length),
+        );
       }
     }
   },

@@ -1,23 +1,27 @@
 import { MemoryDriver } from "cairn-store";
 
-/** Counts the bytes that cross the driver. */
+const noCounts = () => ({ read: 0, reads: 0, written: 0, writes: 0, commits: 0 });
+
+/** Counts the calls and the bytes that cross the driver. */
 export class CountingDriver extends MemoryDriver {
-  #counts = { read: 0, written: 0, commits: 0 };
+  #counts = noCounts();
 
   read(...args) {
     const bytes = super.read(...args);
     this.#counts.read += bytes?.length ?? 0;
+    this.#counts.reads++;
     return bytes;
   }
 
   write(tier, key, bytes) {
     this.#counts.written += bytes.length;
+    this.#counts.writes++;
     if (key.startsWith("commits/")) this.#counts.commits++;
     return super.write(tier, key, bytes);
   }
 
   async costOf(work) {
-    this.#counts = { read: 0, written: 0, commits: 0 };
+    this.#counts = noCounts();
     await work();
     return { ...this.#counts };
   }

@@ -22,6 +22,20 @@ fn all_is_synced_before_a_commit_appears_and_before_the_ref_is_printed() {
     assert_eq!(unsynced_after(&calls), BTreeSet::new());
 }
 
+#[test]
+fn syncs_follow_the_blocks_and_not_the_files() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("echo first | cairn put -; mkdir tree; seq 2000 | split -l1 -a3 - tree/");
+    sandbox.write("small", "small");
+    sandbox.write("large", noise("large", 32 * MIB));
+    for (source, most) in [("small", 3), ("tree", 8), ("large", 32 / 4 + 10)] {
+        let trace = "strace -f -z -o trace -e trace=fsync,fdatasync,syncfs,sync";
+        sandbox.ok(&format!("{trace} cairn put {source}"));
+        let syncs: usize = sandbox.ok("grep -c 'sync.*(' trace").parse().unwrap();
+        assert!((2..=most).contains(&syncs), "{syncs} syncs for {source}");
+    }
+}
+
 /// The files and directories whose changes a power cut after `calls` could lose.
 fn unsynced_after(calls: &[&str]) -> BTreeSet<PathBuf> {
     let mut unsynced = BTreeSet::new();

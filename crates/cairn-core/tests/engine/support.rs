@@ -126,6 +126,7 @@ impl Disk {
 pub fn cramped() -> Config {
     let mut config = Config::default();
     config.checkpoint_weight = 5 << 16;
+    config.errand_bytes = 8 * KIB;
     config.block_bytes = 64 * KIB;
     config.inline_bytes = 2 * KIB;
     config.shard_records = 128;
