@@ -14,7 +14,7 @@ pub(crate) type PageId = (u64, u32);
 const OVERHEAD: usize = 128;
 
 pub(crate) struct Cache<V> {
-    budget: usize,
+    budget: Cell<usize>,
     pages: RefCell<Pages<V>>,
 }
 
@@ -44,11 +44,21 @@ impl<V> View<'_, V> {
 impl<V: Clone> Cache<V> {
     pub fn new(budget: usize) -> Self {
         let pages = Pages { slots: HashMap::default(), ring: VecDeque::new(), bytes: 0 };
-        Self { budget, pages: RefCell::new(pages) }
+        Self { budget: budget.into(), pages: RefCell::new(pages) }
     }
 
     pub fn clear(&self) {
-        self.pages.swap(&Self::new(self.budget).pages);
+        self.pages.swap(&Self::new(0).pages);
+    }
+
+    /// How much of the budget is not in use.
+    pub fn room(&self) -> usize {
+        self.budget.get() - self.pages.borrow().bytes
+    }
+
+    pub fn set_budget(&self, budget: usize) {
+        self.budget.set(budget);
+        self.pages.borrow_mut().shrink_to(budget);
     }
 
     pub fn get(&self, id: PageId) -> Option<V> {
@@ -66,12 +76,10 @@ impl<V: Clone> Cache<V> {
     pub fn insert(&self, id: PageId, value: V, bytes: usize) {
         let bytes = bytes + OVERHEAD;
         let pages = &mut *self.pages.borrow_mut();
-        if bytes > self.budget || pages.slots.contains_key(&id) {
+        if bytes > self.budget.get() || pages.slots.contains_key(&id) {
             return;
         }
-        while pages.bytes + bytes > self.budget {
-            pages.advance_hand();
-        }
+        pages.shrink_to(self.budget.get() - bytes);
         pages.slots.insert(id, Slot { value, bytes: bytes as u32, used: Cell::new(false) });
         pages.ring.push_back(id);
         pages.bytes += bytes;
@@ -79,6 +87,12 @@ impl<V: Clone> Cache<V> {
 }
 
 impl<V> Pages<V> {
+    fn shrink_to(&mut self, bytes: usize) {
+        while self.bytes > bytes {
+            self.advance_hand();
+        }
+    }
+
     fn advance_hand(&mut self) {
         let id = self.ring.pop_front().expect("a cache over budget holds a page");
         let slot = self.slots.get_mut(&id).expect("the ring lists only cached pages");

@@ -36,10 +36,26 @@ pub fn crc32(prefix: &[u8], page: &[u8; CHECKED_LEN]) -> u32 {
 
 #[inline(always)]
 fn add_moved<const N: usize>(bytes: &mut [u8; N], at: usize, moved: &[u8]) {
-    let [a, b, c, d] = DISTANCES.map(|distance| &moved[REACH + at - distance..][..N]);
-    for (at, byte) in bytes.iter_mut().enumerate() {
-        *byte ^= a[at] ^ b[at] ^ c[at] ^ d[at];
+    for distance in DISTANCES {
+        let (vectors, rest) = bytes.as_chunks_mut();
+        let (others, other_rest) = moved[REACH + at - distance..][..N].as_chunks();
+        vectors.iter_mut().zip(others).for_each(|(vector, other)| add(vector, other));
+        rest.iter_mut().zip(other_rest).for_each(|(byte, other)| *byte ^= other);
     }
+}
+
+#[cfg(target_feature = "simd128")]
+#[inline(always)]
+fn add(vector: &mut [u8; 16], other: &[u8; 16]) {
+    use crate::simd::{load, store, v128_xor};
+    let sum = v128_xor(load(vector), load(other));
+    store(vector, sum);
+}
+
+#[cfg(not(target_feature = "simd128"))]
+#[inline(always)]
+fn add(vector: &mut [u8; 16], other: &[u8; 16]) {
+    *vector = core::array::from_fn(|at| vector[at] ^ other[at]);
 }
 
 #[cfg(test)]

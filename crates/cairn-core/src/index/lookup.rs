@@ -24,6 +24,8 @@ pub(crate) struct IndexReader {
     /// Apart from the records, which would otherwise push them out.
     filters: Cache<Rc<[u8]>>,
     records: Cache<Rc<[u8]>>,
+    /// What the records always get. They may borrow three times as much that filters do not use.
+    record_bytes: usize,
 }
 
 /// The pages of one lookup. It keeps those it has read, since a small cache may not.
@@ -58,6 +60,7 @@ impl IndexReader {
             io,
             filters: Cache::new(cache_bytes - record_bytes),
             records: Cache::new(record_bytes),
+            record_bytes,
         }
     }
 
@@ -113,6 +116,8 @@ impl<'a> Pages<'a> {
             self.reader.cache(segment, id.1).insert(id, page.clone(), PAGE_LEN);
             self.held.insert(id, page);
         }
+        let IndexReader { filters, records, record_bytes, .. } = self.reader;
+        records.set_budget(record_bytes + filters.room().min(3 * record_bytes));
         Ok(())
     }
 }
