@@ -26,6 +26,8 @@ export async function browser() {
       const url = await serve(scope, { root: site });
       report.heading();
       await compare(url, "small", SMALL, report.perSecond(SMALL.count), [10, 3]);
+      const { floor } = await contest({ floor: (it) => phase(url, it, "commits", SMALL) });
+      report.note("small: the commits alone", [], floor.seconds, report.perSecond(SMALL.count));
       const throughput = report.throughput((await stat(path)).size);
       await compare(url, "weights", { inFlight: 1, ref: stdout.trim() }, throughput, [1.2, 1]);
     });
@@ -44,16 +46,18 @@ async function compare(url, workload, settings, show, [putTarget, getTarget]) {
   report.limit("engine memory", [], cairn.memory, report.mebibytes, 128 << 20);
 }
 
-async function round(url, userDataDir, library, settings) {
-  const phase = (...args) =>
-    withCleanUp(async (scope) => {
-      const page = await openTab(await startBrowser(scope, "chromium", { userDataDir }), url);
-      const result = await callOn(page, "/round.js", ...args);
-      return { ...result, memory: (await page.workers()[0]?.evaluate("engineMemory()")) ?? 0 };
-    });
-  const put = await phase("put", library, settings);
+function phase(url, userDataDir, ...args) {
+  return withCleanUp(async (scope) => {
+    const page = await openTab(await startBrowser(scope, "chromium", { userDataDir }), url);
+    const result = await callOn(page, "/round.js", ...args);
+    return { ...result, memory: (await page.workers()[0]?.evaluate("engineMemory()")) ?? 0 };
+  });
+}
+
+async function round(url, profile, library, settings) {
+  const put = await phase(url, profile, "put", library, settings);
   if (library === "cairn" && settings.ref) assert.deepEqual(put.ids, [settings.ref]);
-  const get = await phase("get", library, settings, put.ids);
+  const get = await phase(url, profile, "get", library, settings, put.ids);
   const worst = (figure) => Math.max(put[figure], get[figure]);
   return { put: put.seconds, get: get.seconds, stall: worst("stall"), memory: worst("memory") };
 }

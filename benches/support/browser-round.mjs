@@ -1,4 +1,4 @@
-// The two phases of a round of benches/browser.mjs, on the page.
+// The phases of a round of benches/browser.mjs, on the page.
 
 import { unixfs } from "@helia/unixfs";
 import { IDBBlockstore } from "blockstore-idb";
@@ -57,6 +57,22 @@ export async function put(library, settings) {
   const inputs = store.prepare ? values.map(store.prepare) : values;
   const { figures, results } = await timeEach(inputs, settings, store.put);
   return { ...figures, ids: results.map(String) };
+}
+
+/** The floor of a put: one strict transaction for each batch of values in flight. */
+export async function commits({ count, size, inFlight: width }) {
+  const opening = indexedDB.open("floor");
+  opening.addEventListener("upgradeneeded", () => opening.result.createObjectStore("log"));
+  await new Promise((resolve) => opening.addEventListener("success", resolve));
+  // In halves, since a value of over 64 KiB is slower to store.
+  const half = noise((size * width) / 2);
+  const numbers = Array.from({ length: count / width }, (_, number) => number);
+  const { figures } = await timeEach(numbers, { inFlight: 1 }, (number) => {
+    const transaction = opening.result.transaction("log", "readwrite", { durability: "strict" });
+    for (const key of [2 * number, 2 * number + 1]) transaction.objectStore("log").add(half, key);
+    return new Promise((resolve) => transaction.addEventListener("complete", resolve));
+  });
+  return figures;
 }
 
 export async function get(library, settings, ids) {

@@ -30,6 +30,12 @@ fn mostly_answer(loan: Loan, rng: &mut Rng) {
     }
 }
 
+fn answer_and_keep(loan: Loan) -> Vec<u8> {
+    let order = loan.order().to_vec();
+    loan.answer(Helper::default().run(&order));
+    order
+}
+
 #[test]
 fn the_stored_bytes_do_not_depend_on_who_runs_errands() {
     let rng = &mut Rng::with_seed(0);
@@ -98,13 +104,16 @@ fn no_order_makes_a_helper_panic() {
     config.errand_bytes = 8 * KIB;
     let store = Disk::new().open(&config);
     let text = prose(rng, 5 * KIB);
-    for bytes in [text.clone(), [&text[..], b"more"].concat(), noise(rng, 2 * MIB)] {
-        let work = async {
+    for bytes in [text.clone(), [&text[..], b"more"].concat(), noise(rng, 3 * MIB)] {
+        let mut work = pin!(async {
             store.put(&bytes, Label::named("it"), HashId::Blake3, 1).await?;
             store.get("it").await
-        };
-        let keep = |loan: Loan, _: &mut Rng| orders.push(loan.order().to_vec());
-        helped(&store, rng, keep, work).0.unwrap();
+        });
+        let note_each_order = poll_fn(|context| {
+            orders.extend(std::iter::from_fn(|| store.lend_errand()).map(answer_and_keep));
+            work.as_mut().poll(context)
+        });
+        block_on(note_each_order).unwrap();
     }
     assert!((1..=3).all(|kind| orders.iter().any(|order| order[0] == kind)));
     let mut helper = Helper::default();
