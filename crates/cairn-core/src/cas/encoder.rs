@@ -73,10 +73,9 @@ impl Packer {
         let may_share = key.as_delta().is_some() && (has_company || plain.len() >= SMALLEST_HINTED);
         let sketch = may_share.then(|| Sketch::of(plain)).flatten();
         if sketch.is_none() && plain.len() < SMALL_OBJECT && self.encoder.is_empty() {
-            let mut codec = self.ledger.codec.borrow_mut();
-            self.stored +=
-                u64::from(self.open[shelf as usize].add(key, plain, &mut codec).stored_len);
-            drop(codec);
+            let pack = &mut self.open[shelf as usize];
+            let location = pack.add(key, plain, &mut self.ledger.codec.borrow_mut());
+            self.stored += u64::from(location.stored_len);
             return self.seal_if_full(shelf).await;
         }
         let is_thorough = has_company
