@@ -31,6 +31,7 @@ pub async fn serve(stream: TcpStream, site: Arc<Site>, mut closing: watch::Recei
     builder
         .timer(TokioTimer::new())
         .header_read_timeout(TIME_FOR_HEADERS)
+        .max_header_size(MAX_HEADERS)
         .max_buf_size(MAX_HEADERS);
     let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), respond));
     let mut is_closing = false;
