@@ -19,7 +19,8 @@ import {
 } from "./support/processes.mjs";
 import { openFor, scratch } from "./support/scratch.mjs";
 
-const UPLOAD = noise(20 * MIB);
+/** A put that waits for input has up to 13 MiB in hand: the errands under way, and an open block. */
+const UPLOAD = noise(32 * MIB);
 
 const page = (index) => concat([prose(2 * KIB), prose(500 + ((index * 7919) % 9000), index + 1)]);
 const script = (name, ...args) => start(process.execPath, [scriptPath(name), ...args], KEEP_OPEN);
@@ -46,8 +47,9 @@ async function stalledUpload(t, host, directory) {
   const upload = host.upload(directory);
   t.after(() => upload.child.kill("SIGKILL"));
   await new Promise((resolve) => upload.child.stdin.write(UPLOAD, resolve));
-  while (bytesIn(join(directory, "data")) < before + 8 * MIB) {
+  for (let waits = 0; bytesIn(join(directory, "data")) < before + 8 * MIB; waits++) {
     assert.equal(upload.child.exitCode, null, "the upload ended early");
+    assert.ok(waits < 20_000, "the upload writes too little");
     await sleep(5);
   }
   return upload;
