@@ -229,7 +229,8 @@ export class LocalEngine implements Engine {
   }
 
   #crash(cause: unknown): void {
-    const message = `the engine stopped (${messageOf(cause)}); open the store again`;
+    const hint = cause instanceof WebAssembly.RuntimeError ? ", perhaps for lack of memory" : "";
+    const message = `the engine stopped (${messageOf(cause)})${hint}; open the store again`;
     this.#stop(new CairnError("IO", message, { cause }));
   }
 

@@ -94,6 +94,14 @@ impl<'a> Input<'a> {
 
 pub const MAX_VARINT: u64 = u64::MAX >> 1;
 
+/// Gives a long list all the room that it can need: its `limit`, and one more item. A module's memory
+/// never shrinks, so doubling up to the limit and past it would take four times as much.
+pub fn reserve_if_long(list: &mut Vec<u8>, limit: usize) {
+    if list.len() > limit / 8 {
+        list.reserve_exact((limit + limit / 16).saturating_sub(list.len()));
+    }
+}
+
 pub trait Output: Sized {
     fn put(&mut self, bytes: &[u8]);
 

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use wasmtime::{Linker, Memory, Module, TypedFunc, WasmParams, format_err};
+use wasmtime::{Linker, Memory, Module, Trap, TypedFunc, WasmParams, format_err};
 
 use super::abi::Verb;
 use super::config;
@@ -171,7 +171,17 @@ impl<H> Instance<H> {
         if let Some(trap) = &self.trap {
             return Err(trap.clone());
         }
-        export(self).map_err(|cause| self.trap.insert(engine_failed(cause)).clone())
+        export(self).map_err(|cause| self.trap.insert(engine_stopped(cause)).clone())
+    }
+}
+
+/// The module has no words for a failed allocation: it only traps.
+fn engine_stopped(cause: wasmtime::Error) -> Error {
+    match cause.downcast_ref() {
+        Some(Trap::UnreachableCodeReached) => {
+            engine_failed(cause.context("it may have run out of memory"))
+        }
+        _ => engine_failed(cause),
     }
 }
 

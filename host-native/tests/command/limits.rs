@@ -45,7 +45,7 @@ fn a_label_is_refused_before_its_content_is_read() {
 #[test]
 fn an_endless_put_ends_at_its_quota() {
     let sandbox = Sandbox::new();
-    sandbox.ok("cairn quota acme 6MiB");
+    sandbox.ok("cairn quota acme 24MiB");
     sandbox.fails(1, &format!("{CAPS}; cairn put /dev/urandom --tenant acme"), "has no room");
     assert_eq!(sandbox.ok("ls .cairn/data"), "");
 }
@@ -91,6 +91,7 @@ fn a_tree_may_be_neither_too_deep_nor_too_wide() {
         symlink("x".repeat(4000), sandbox.path(format!("wide/{number}"))).unwrap();
     }
     refuses(&sandbox, "cairn put wide", "passes 64 MiB");
+    sandbox.fails(1, "ulimit -d 65536; cairn put wide", "out of memory");
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use super::{Artifact, Kind, Reader};
 use crate::error::error;
 use crate::log::Ledger;
-use crate::wire::{Input, MAX_VARINT, Output};
+use crate::wire::{Input, MAX_VARINT, Output, reserve_if_long};
 use crate::{Ref, Result};
 use alloc::rc::Rc;
 use alloc::string::String;
@@ -104,6 +104,7 @@ impl ListingBuilder {
             return Err(error!(InvalidInput, "the link {:?} has no valid target", show(name)));
         }
         self.starts.push(self.children.len() as u32);
+        reserve_if_long(&mut self.children, MAX_LISTING);
         child.encode(name, &mut self.children);
         self.size = (self.size + child.size()).min(MAX_VARINT);
         if MAGIC.len() + self.children.len() > MAX_LISTING {

@@ -4,7 +4,7 @@ use super::vector::Values;
 use super::{Embedding, Entry, Put, Query, Terms, Vector, list};
 use crate::error::error;
 use crate::table::TableView;
-use crate::wire::{Input, Output};
+use crate::wire::{Input, Output, reserve_if_long};
 use crate::{Error, Reason, Result, yield_now};
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -37,6 +37,7 @@ impl Offer {
     }
 
     fn encode(&self, out: &mut Vec<u8>) {
+        reserve_if_long(out, MAX_OFFERS_LEN);
         let (key, row) = &self.entry.rows()[0];
         out.put_bytes(key);
         out.put_bytes(row);
