@@ -12,6 +12,8 @@ import { SMALL, treePath, weightsPath } from "./support/workloads.mjs";
 
 const MIB = 2 ** 20;
 
+const timed = ([name, job]) => [name, async (it) => ({ time: await secondsOf(() => job(it)) })];
+
 export async function floors() {
   const [weights, tree] = [await weightsPath(), await treePath()];
   const model = await readFile(weights);
@@ -26,7 +28,6 @@ export async function floors() {
     "tree: copy": shell('cp -r "$2" copy'),
     "small: the commits alone": commits,
   };
-  const timed = ([name, job]) => [name, async (it) => ({ time: await secondsOf(() => job(it)) })];
   const results = await contest(Object.fromEntries(Object.entries(jobs).map(timed)));
   report.heading();
   for (const [name, { time }] of Object.entries(results))

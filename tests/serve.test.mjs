@@ -117,6 +117,8 @@ test("stored text stays text, and stored HTML is sandboxed", async () => {
   assert.equal(headers["x-content-type-options"], "nosniff");
 });
 
+const shows = (page, { receipt }) => page.includes(receipt.slice(0, 19));
+
 test("the provenance page shows the runs before and after an artifact", async (t) => {
   const there = await scratch();
   const maker = await openFor(t, there);
@@ -131,7 +133,6 @@ test("the provenance page shows the runs before and after an artifact", async (t
   const second = await maker.run(slice(2), [MARKUP], { names: ["last"] });
   const server = await startServer(t, there);
   const pageAt = async (path) => (await fetch(new URL(path, server.url))).text();
-  const shows = (page, { receipt }) => page.includes(receipt.slice(0, 19));
 
   const links = (await pageAt("")).matchAll(/href="(provenance.*?)"/g);
   const pages = await Promise.all(Array.from(links, ([, it]) => pageAt(it.replace("&amp;", "&"))));

@@ -133,9 +133,10 @@ test("calls that overlap run in order, on the values that they were given", asyn
   );
 });
 
+const keyOf = (number) => Uint8Array.of(...Array(18).fill(0), number >> 8, number);
+
 test("the memory host acts as a map, and its buffers stay at least half full", () => {
   const [io, model, given] = [new MemoryHostIO(), new Map(), []];
-  const keyOf = (number) => Uint8Array.of(...Array(18).fill(0), number >> 8, number);
   let seed = 1;
   const below = (limit) => (seed = (seed * 48271) % 2147483647) % limit;
   for (let step = 0; step < 30_000; step++) {

@@ -84,12 +84,13 @@ export class Helpers {
       this.#most = this.#helpers.length;
     }
     this.#idleTimer = setInterval(() => this.#stopIfIdle(), IDLE_MILLISECONDS);
-    this.#idleTimer.unref?.();
+    (this.#idleTimer as { unref?(): void }).unref?.();
   }
 
   lend(instance: Instance): void {
     for (const { thread, errands, isReady } of this.#helpers) {
-      while (isReady && errands.size < ERRANDS_EACH) {
+      if (!isReady) continue;
+      while (errands.size < ERRANDS_EACH) {
         const errand = instance.lendErrand();
         if (!errand) return;
         const parcel = pack(errand.id, errand.bytes, this.#spareBuffers.pop());

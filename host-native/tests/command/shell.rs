@@ -106,7 +106,7 @@ fn scripts_may_be_saved_and_spelt_in_any_usual_way() {
         assert_eq!(output, "OK\nit's 'é'; \"--\" C:\\d\\\n");
     }
     let stderr = script(&sandbox, 2, b"BLOBS\nBLOB TAG 'x' 'caf\xe9'").stderr;
-    assert!(String::from_utf8(stderr).unwrap().contains("line 2 of the script is not UTF-8"));
+    assert!(String::from_utf8(stderr).unwrap().contains("line 2 of the script is neither UTF-8"));
 }
 
 #[test]
