@@ -49,8 +49,9 @@ case $action in
     "test_${1:-all}"
     ;;
   bench)
-    set_up prepare_benchmarks
     cd "$ROOT"
+    # In this shell, since it adds to PATH.
+    { claim_cache; prepare_benchmarks; } </dev/null >&2
     CAIRN_BUILD_CACHE=$CACHE exec node benches/run.mjs "$@"
     ;;
   demo)
