@@ -47,7 +47,7 @@ impl Default for Config {
             vector_bytes: 64 * MIB,
             trusts_index: false,
             owner: String::new(),
-            errand_bytes: MIB,
+            errand_bytes: 512 * KIB,
             block_bytes: 4 * MIB,
             inline_bytes: 256 * KIB,
             upload_records: 16_384,

@@ -12,7 +12,7 @@ use blake3::hazmat::{
 use core::cell::RefCell;
 
 /// A power of two, and so a whole subtree.
-pub const SLICE: usize = 1 << 20;
+pub const SLICE: usize = 1 << 19;
 
 pub struct SliceHasher {
     /// Has the first slice, which may be the root. Any other kind of hash gets all the slices.

@@ -11,7 +11,7 @@ use alloc::vec::Vec;
 use core::ops::{Deref, Range};
 
 const FIRST_IDS: u64 = 8;
-const WRITES_IN_FLIGHT: usize = 4;
+const WRITES_IN_FLIGHT: usize = 3;
 
 pub(crate) struct Lease<L> {
     ledger: L,

@@ -20,7 +20,7 @@ use core::mem;
 
 const BATCH_BYTES: u64 = 6 << 20;
 const BATCH_STEPS: usize = 8192;
-const BATCHES_IN_FLIGHT: usize = 3;
+const BATCHES_IN_FLIGHT: usize = 2;
 const NODES_AT_ONCE: usize = 64;
 /// With more steps than this in hand, only the manifest node that holds them up is read.
 const MANY_STEPS: usize = 1 << 15;
