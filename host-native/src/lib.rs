@@ -28,6 +28,7 @@ mod gc;
 mod get;
 mod interrupt;
 mod list;
+mod mapped;
 mod net;
 mod notes;
 mod owner;

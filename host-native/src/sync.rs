@@ -11,6 +11,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use self::client::Client;
@@ -196,7 +197,7 @@ impl<'a> Sender<'a> {
     }
 
     fn send_to(&self, engine: &mut Engine, mut terms: Receive, watch: Watch) -> Result<SyncReport> {
-        let mut offers = Vec::new();
+        let mut offers = Bytes::new();
         match self.origin {
             Origin::Bundle(file) => terms.bundle = Some(file.size()),
             _ if terms.heal => {}
@@ -221,15 +222,15 @@ impl<'a> Sender<'a> {
         };
         let offers = self.ask(&Request::Offer { ids: &options.ids, pages: None })?;
         let first = post("receive", if options.force { "force" } else { "" }, offers);
-        let resume = |transfer, answer: Option<Vec<u8>>| match answer {
+        let resume = |transfer, answer: Option<Bytes>| match answer {
             Some(answer) => post("resume", &format!("transfer={transfer}"), answer),
-            None => post("resume", &format!("transfer={transfer}&stop"), Vec::new()),
+            None => post("resume", &format!("transfer={transfer}&stop"), Bytes::new()),
         };
         let answer = |ask| self.answer(&options.ids, ask);
         Ok(self.counted(pump::drive(first, resume, &answer, watch)?.0))
     }
 
-    fn answer(&self, ids: &[String], ask: Ask) -> Result<Vec<u8>> {
+    fn answer(&self, ids: &[String], ask: Ask) -> Result<Bytes> {
         match (&self.origin, ask) {
             (Origin::Bundle(file), ask) => file.answer(ask),
             (_, Ask::Wants { wants }) => {
@@ -241,17 +242,21 @@ impl<'a> Sender<'a> {
         }
     }
 
-    fn ask(&self, request: &Request) -> Result<Vec<u8>> {
+    fn ask(&self, request: &Request) -> Result<Bytes> {
         let bytes = match (&self.origin, request) {
             (Origin::Engine(engine), _) => {
-                engine.lock().map_err(engine_failed)?.exchange::<Done>(request, &[])?.1
+                engine.lock().map_err(engine_failed)?.exchange::<Done>(request, &[])?.1.into()
             }
             (Origin::Server(server), Request::Offer { ids, pages }) => {
                 let query = pages.map(|pages| format!("pages={pages}")).unwrap_or_default();
-                server.read("offer", &query, serde_json::to_vec(ids).map_err(engine_failed)?)?
+                server.read(
+                    "offer",
+                    &query,
+                    serde_json::to_vec(ids).map_err(engine_failed)?.into(),
+                )?
             }
             (Origin::Server(server), Request::Supply { wants }) => {
-                server.read("supply", "", wants.as_bytes().to_vec())?
+                server.read("supply", "", Bytes::copy_from_slice(wants.as_bytes()))?
             }
             _ => return Err(engine_failed("it asks what the sender cannot answer")),
         };

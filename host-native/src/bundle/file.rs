@@ -7,12 +7,14 @@ use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use bytes::Bytes;
 use reqwest::header::{ACCEPT_ENCODING, CONTENT_RANGE, RANGE};
 use reqwest::{Response, StatusCode};
 
 use crate::driver::{Key, Location, Written};
 use crate::engine::engine_failed;
 use crate::error::FileContext;
+use crate::mapped::Mapped;
 use crate::sync::client::SYNC_HEADER;
 use crate::sync::http::{self, Failure, Http};
 use crate::sync::pump::Ask;
@@ -29,7 +31,7 @@ pub struct BundleFile {
 }
 
 enum Fetched {
-    Range { bytes: Vec<u8>, size: u64 },
+    Range { bytes: Bytes, size: u64 },
     Whole { file: File, size: u64 },
     SyncServer,
 }
@@ -77,23 +79,35 @@ impl BundleFile {
         self.fetched.swap(0, Relaxed)
     }
 
-    pub fn answer(&self, ask: Ask) -> Result<Vec<u8>> {
+    pub fn answer(&self, ask: Ask) -> Result<Bytes> {
         match ask {
-            Ask::Range { offset, length } => self.range(offset, length),
+            Ask::Range { offset, length } => match self.fetch_range(offset, length)? {
+                Some(bytes) => Ok(bytes),
+                None => Mapped::filled(length, |buffer| self.read_local(offset, buffer)),
+            },
             Ask::Wants { .. } | Ask::Pages { .. } => {
                 Err(engine_failed("it takes a bundle for a store"))
             }
         }
     }
 
-    pub fn range(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
+    pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        match self.fetch_range(offset, buffer.len())? {
+            Some(bytes) => buffer.copy_from_slice(&bytes),
+            None => self.read_local(offset, buffer)?,
+        }
+        Ok(())
+    }
+
+    /// `None` if the bytes are on this machine.
+    fn fetch_range(&self, offset: u64, len: usize) -> Result<Option<Bytes>> {
         match &self.http {
             None => _ = self.fetched.fetch_add(len as u64, Relaxed),
             Some(_) if self.local.get().is_some() || len == 0 => {}
             Some(http) => match fetch(http, offset, len)? {
                 Fetched::Range { bytes, size } if size == self.size => {
                     self.fetched.fetch_add(len as u64, Relaxed);
-                    return Ok(bytes);
+                    return Ok(Some(bytes));
                 }
                 Fetched::Whole { file, size } if size == self.size => {
                     self.fetched.fetch_add(size, Relaxed);
@@ -102,11 +116,14 @@ impl BundleFile {
                 _ => return Err(changed().within(http)),
             },
         }
-        let mut bytes = vec![0; len];
-        match self.local.get().map(|file| file.read_exact_at(&mut bytes, offset)) {
+        Ok(None)
+    }
+
+    fn read_local(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        match self.local.get().map(|file| file.read_exact_at(buffer, offset)) {
             Some(Err(cause)) if cause.kind() == io::ErrorKind::UnexpectedEof => Err(changed()),
             Some(Err(cause)) => Err(Error::io("read the bundle", cause)),
-            _ => Ok(bytes),
+            _ => Ok(()),
         }
     }
 }
@@ -172,7 +189,7 @@ async fn download(mut response: Response) -> Result<Fetched, Failure> {
 /// The engine sees the file as its only block.
 impl Driver for BundleFile {
     fn read(&self, _key: &Key, offset: u64, buffer: &mut [u8]) -> Result<Option<usize>> {
-        buffer.copy_from_slice(&self.range(offset, buffer.len())?);
+        self.read_at(offset, buffer)?;
         Ok(Some(buffer.len()))
     }
 

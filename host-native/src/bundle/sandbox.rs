@@ -133,7 +133,7 @@ fn instantiate(
             if !(0.0..=file.size() as f64 - f64::from(len)).contains(&offset) {
                 return Err(stopped("it reads outside its file").into());
             }
-            room.copy_from_slice(&file.range(offset as u64, room.len())?);
+            file.read_at(offset as u64, room)?;
             wasmtime::Result::<()>::Ok(())
         },
     )?;

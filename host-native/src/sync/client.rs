@@ -17,17 +17,17 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn read(&self, operation: &str, query: &str, body: Vec<u8>) -> Result<Vec<u8>> {
+    pub fn read(&self, operation: &str, query: &str, body: Bytes) -> Result<Bytes> {
         self.post(operation, query, body, false)
     }
 
     /// Each write moves a transfer on, so none is sent twice.
-    pub fn write(&self, operation: &str, query: &str, body: Vec<u8>) -> Result<Vec<u8>> {
+    pub fn write(&self, operation: &str, query: &str, body: Bytes) -> Result<Bytes> {
         self.post(operation, query, body, true)
     }
 
-    fn post(&self, operation: &str, query: &str, body: Vec<u8>, writes: bool) -> Result<Vec<u8>> {
-        let (mut url, body) = (self.http.url.clone(), Bytes::from(body));
+    fn post(&self, operation: &str, query: &str, body: Bytes, writes: bool) -> Result<Bytes> {
+        let mut url = self.http.url.clone();
         url.set_path(&format!("{}/sync/{operation}", url.path().trim_end_matches('/')));
         url.set_query(Some(query).filter(|query| !query.is_empty()));
         self.http.run(!writes, || {

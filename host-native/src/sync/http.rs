@@ -5,8 +5,10 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use std::{fmt, iter};
 
+use bytes::Bytes;
 use reqwest::{Client, Response, StatusCode, Url};
 
+use crate::mapped::Mapped;
 use crate::{Error, ErrorKind, Interrupt, Result, net};
 
 const PAUSES: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(1)];
@@ -110,13 +112,11 @@ impl fmt::Display for Http {
     }
 }
 
-pub async fn body(mut response: Response, limit: usize) -> Result<Vec<u8>, Failure> {
-    let mut body = Vec::with_capacity(limit.min(response.content_length().unwrap_or(0) as usize));
+pub async fn body(mut response: Response, limit: usize) -> Result<Bytes, Failure> {
+    let stated = response.content_length().and_then(|len| usize::try_from(len).ok());
+    let mut body = Mapped::with_capacity(stated.map_or(limit, |len| len.min(limit)))?;
     while let Some(piece) = response.chunk().await? {
-        if body.len() + piece.len() > limit {
-            return Err(Error::new(ErrorKind::Io, "the server sent more than it should").into());
-        }
-        body.extend_from_slice(&piece);
+        body.receive(&piece)?;
     }
-    Ok(body)
+    Ok(body.into_bytes())
 }

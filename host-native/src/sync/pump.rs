@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::{panic, thread};
 
+use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -51,7 +52,7 @@ pub enum Turn<T> {
 
 /// A reply, and its data.
 pub type Step<T> = Result<(Turn<T>, Vec<u8>)>;
-pub type Answer<'a> = &'a (dyn Fn(Ask) -> Result<Vec<u8>> + Sync);
+pub type Answer<'a> = &'a (dyn Fn(Ask) -> Result<Bytes> + Sync);
 /// Takes the progress and the output. Its error stops the transfer.
 pub type Watch<'a> = &'a mut dyn FnMut(Progress, &[u8]) -> Result<()>;
 
@@ -64,7 +65,7 @@ pub fn run<T: DeserializeOwned>(
     watch: Watch,
 ) -> Result<(T, Vec<u8>)> {
     let first = engine.exchange(request, data);
-    let resume = |transfer, answer: Option<Vec<u8>>| {
+    let resume = |transfer, answer: Option<Bytes>| {
         let request = Request::Resume { transfer, stop: answer.is_none() };
         engine.exchange(&request, &answer.unwrap_or_default())
     };
@@ -74,7 +75,7 @@ pub fn run<T: DeserializeOwned>(
 /// `resume` without an answer stops the transfer.
 pub fn drive<T>(
     mut step: Step<T>,
-    mut resume: impl FnMut(u32, Option<Vec<u8>>) -> Step<T>,
+    mut resume: impl FnMut(u32, Option<Bytes>) -> Step<T>,
     answer: Answer,
     watch: Watch,
 ) -> Result<(T, Vec<u8>)> {
@@ -97,7 +98,7 @@ pub fn drive<T>(
                     running.push_back(thread.map_err(|cause| Error::io("start a thread", cause))?);
                 }
                 if !waits {
-                    return Ok(Vec::new());
+                    return Ok(Bytes::new());
                 }
                 let oldest =
                     running.pop_front().ok_or_else(|| engine_failed("it waits for nothing"))?;

@@ -6,15 +6,17 @@ use std::time::{Duration, Instant};
 use std::{fmt, thread};
 
 use bytes::Bytes;
+use futures_util::TryStreamExt;
 use object_store::aws::AmazonS3;
 use object_store::list::{PaginatedListOptions, PaginatedListStore};
 use object_store::path::Path;
-use object_store::{GetOptions, ObjectStore, ObjectStoreExt, PutMode};
+use object_store::{GetOptions, GetResult, ObjectStore, ObjectStoreExt, PutMode};
 use tokio::runtime::Runtime;
 
 use super::failure::Failure;
 use super::settings::{self, Settings};
 use crate::driver::Written;
+use crate::mapped::Mapped;
 use crate::{Error, ErrorKind, Result};
 
 /// The pauses double from the first to the longest, and come to about 25 s in all.
@@ -105,7 +107,7 @@ impl Bucket {
             self.send(async move {
                 let reply = client.get_opts(&path, options).await?;
                 let (object_len, etag) = (reply.meta.size, reply.meta.e_tag.clone());
-                Ok(Part { bytes: reply.bytes().await?, object_len, etag })
+                Ok(Part { bytes: body(reply).await?, object_len, etag })
             })
         });
         match got {
@@ -189,6 +191,16 @@ impl fmt::Display for Bucket {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "s3://{}/{}", self.name, self.prefix)
     }
+}
+
+async fn body(reply: GetResult) -> object_store::Result<Bytes> {
+    let failed = |cause: Error| object_store::Error::Generic { store: "S3", source: cause.into() };
+    let len = (reply.range.end - reply.range.start) as usize;
+    let (mut body, mut pieces) = (Mapped::with_capacity(len).map_err(failed)?, reply.into_stream());
+    while let Some(piece) = pieces.try_next().await? {
+        body.receive(&piece).map_err(failed)?;
+    }
+    Ok(body.into_bytes())
 }
 
 /// The engine takes any other kind of failure as proof that nothing was written.

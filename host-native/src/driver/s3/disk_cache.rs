@@ -5,16 +5,15 @@
 //! failures are ignored.
 
 use std::fs::{self, DirBuilder, File};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 use std::time::SystemTime;
 use std::{cmp, env};
 
-use bytes::Bytes;
-
 use super::bucket::Part;
+use crate::mapped::Mapped;
 use crate::user_cache::user_cache;
 use crate::{Error, Result};
 
@@ -56,14 +55,16 @@ impl DiskCache {
     }
 
     pub fn load(&self, name: &str) -> Option<Part> {
-        let path = self.path(name);
-        let file = Bytes::from(fs::read(&path).ok()?);
-        let (checksum, content) = file.split_first_chunk::<32>()?;
+        let mut file = File::open(self.path(name)).ok()?;
+        let len = usize::try_from(file.metadata().ok()?.len()).ok()?;
+        let read = |buffer: &mut _| file.read_exact(buffer).map_err(|it| Error::io("read", it));
+        let bytes = Mapped::filled(len, read).ok()?;
+        let (checksum, content) = bytes.split_first_chunk::<32>()?;
         let content = Some(content).filter(|content| blake3::hash(content) == *checksum)?;
         let (etag, rest) = content.split_at(content.iter().position(|&byte| byte == b'\n')?);
-        let _ = File::open(&path).and_then(|file| file.set_modified(SystemTime::now()));
+        let _ = file.set_modified(SystemTime::now());
         let etag = String::from_utf8(etag.to_vec()).ok();
-        Some(Part { bytes: file.slice_ref(&rest[1..]), etag, ..Part::default() })
+        Some(Part { bytes: bytes.slice_ref(&rest[1..]), etag, ..Part::default() })
     }
 
     pub fn save(&self, name: &str, part: &Part) {

@@ -72,9 +72,10 @@ impl Windows {
                 return fetched.clone();
             }
         }
+        // Counted at once, since the reads of one block come together.
+        window.spent.fetch_add(REQUEST_COST + (range.end - range.start), Relaxed);
         let Some(part) = self.bucket.get(&key.to_string(), range)? else { return Ok(None) };
         window.len.store(part.object_len.saturating_sub(start).min(WINDOW_BYTES), Relaxed);
-        window.spent.fetch_add(REQUEST_COST + part.bytes.len() as u64, Relaxed);
         Ok(Some(part.bytes))
     }
 
