@@ -32,6 +32,8 @@ export async function startProxy(upstream, plan = () => ({}), tls = undefined) {
     if (refuse) return void response.writeHead(refuse[0]).end(refuse[1]);
 
     const passed = http.request(upstream + request.url, { method: request.method, headers, agent });
+    // A server that refuses a put early may reset the connection after it has answered.
+    passed.on("error", () => {});
     const [answer] = await once(passed.end(body), "response");
     const bytes = await buffer(answer);
     Object.assign(record, { status: answer.statusCode, received: bytes.length });
