@@ -18,7 +18,7 @@ mod writer;
 
 pub(crate) use check::Checker;
 pub(crate) use differ::Differ;
-pub(crate) use fetch::{read_object_at, read_objects};
+pub(crate) use fetch::{read_each, read_object_at};
 pub(crate) use packer::Packer;
 pub use reader::Reader;
 pub(crate) use rescue::rescue;

@@ -1,6 +1,6 @@
 //! Reads a range of an artifact, touching only the nodes and chunks that cover it.
 
-use super::fetch::{Fetch, Wanted, read_objects};
+use super::fetch::{Fetch, Wanted, read_each, read_objects};
 use super::manifest::{Link, Node};
 use super::{Artifact, is_bare_chunk};
 use crate::asl::ObjectKey;
@@ -12,11 +12,12 @@ use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 use alloc::rc::Rc;
 use alloc::vec::{IntoIter, Vec};
-use core::mem;
 use core::ops::Range;
+use core::{iter, mem};
 
 const PIECE_BYTES: u64 = 1 << 20;
 const PIECE_CHUNKS: usize = 64;
+const NODES_AT_ONCE: usize = 16;
 
 /// Yields verified bytes, about 1 MiB at a time, and reads further ahead the longer it goes on.
 pub struct Reader {
@@ -29,6 +30,8 @@ pub struct Reader {
     planned: u64,
     /// From the top of the manifest down: each node's level and remaining links.
     path: Vec<(u8, IntoIter<Link>)>,
+    /// The nodes of the next few links of level 1.
+    nodes: IntoIter<Vec<u8>>,
     ahead: VecDeque<Piece>,
     pieces_returned: usize,
     /// Planning has failed. The error is met again once the pieces before it have been returned.
@@ -52,8 +55,19 @@ impl Reader {
     /// `range` must lie within the artifact.
     pub(crate) fn new(ledger: Rc<Ledger>, artifact: &Artifact, range: Range<u64>) -> Self {
         let Artifact { reference, len, .. } = *artifact;
-        let (planned, path, ahead, pieces_returned, is_stuck) = Default::default();
-        Self { ledger, reference, len, range, planned, path, ahead, pieces_returned, is_stuck }
+        let (planned, path, nodes, ahead, pieces_returned, is_stuck) = Default::default();
+        Self {
+            ledger,
+            reference,
+            len,
+            range,
+            planned,
+            path,
+            nodes,
+            ahead,
+            pieces_returned,
+            is_stuck,
+        }
     }
 
     /// How many bytes are still to come.
@@ -104,6 +118,7 @@ impl Reader {
 
     fn rewind(&mut self) {
         self.path.clear();
+        self.nodes = IntoIter::default();
         self.ahead.clear();
         (self.planned, self.is_stuck) = (0, false);
     }
@@ -171,13 +186,33 @@ impl Reader {
                     bytes += link.len;
                 }
                 Some(link) => {
-                    let node = read_objects(&self.ledger, &[(ObjectKey::chunk(link.digest), None)])
-                        .await?;
+                    if level == 1 && self.nodes.len() == 0 {
+                        self.nodes = self.read_run_of_nodes(link).await?.into_iter();
+                    }
+                    let alone = [(ObjectKey::chunk(link.digest), None)];
+                    let node = match self.nodes.next() {
+                        Some(node) => node,
+                        None => read_objects(&self.ledger, &alone).await?,
+                    };
                     self.descend(Some(&node), Some(level - 1), link.len)?;
                 }
             }
         }
         Ok(chunks)
+    }
+
+    /// The node of `first`, and those after it that the range needs: they are stored side by side.
+    /// Gives none if one is damaged, since the bytes before that one can still be read.
+    async fn read_run_of_nodes(&self, first: Link) -> Result<Vec<Vec<u8>>> {
+        let siblings = self.path.last().map_or(&[][..], |(_, links)| links.as_slice());
+        let (mut keys, mut start) = (Vec::new(), self.planned);
+        for link in iter::once(&first).chain(siblings).take(NODES_AT_ONCE) {
+            if start < self.range.end {
+                keys.push(ObjectKey::chunk(link.digest));
+            }
+            start += link.len;
+        }
+        Ok(split_damage(read_each(&self.ledger, &keys).await)?.unwrap_or_default())
     }
 
     fn descend(&mut self, node: Option<&[u8]>, level: Option<u8>, len: u64) -> Result<()> {

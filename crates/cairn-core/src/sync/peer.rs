@@ -1,9 +1,9 @@
 //! The two messages between a receiver and another store: wants, and their answer.
 
-use super::supply::read_each;
 use super::{Packed, Source};
 use crate::asl::ObjectKey;
 use crate::asl::encoding::Encoding;
+use crate::cas::read_each;
 use crate::cas::tree::show;
 use crate::error::{error, split_damage};
 use crate::log::Ledger;

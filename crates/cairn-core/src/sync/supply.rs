@@ -3,7 +3,7 @@
 use super::{Packed, Source};
 use crate::asl::ObjectKey;
 use crate::cache::{HashMap, HashSet};
-use crate::cas::read_objects;
+use crate::cas::read_each;
 use crate::error::error;
 use crate::log::Ledger;
 use crate::{IoFuture, Result, yield_now};
@@ -107,22 +107,4 @@ impl<'a> Supply<'a> {
         }
         Ok(())
     }
-}
-
-/// Each object's plain bytes. A head is sealed afresh, since this store's seal may be keyed.
-pub(super) async fn read_each(ledger: &Ledger, keys: &[ObjectKey]) -> Result<Vec<Vec<u8>>> {
-    let mut wanted = Vec::new();
-    for (key, location) in keys.iter().zip(ledger.find(keys).await?) {
-        wanted.push((*key, Some(location.ok_or_else(|| key.missing())?.plain_len.into())));
-    }
-    let all = read_objects(ledger, &wanted).await?;
-    let mut rest = &all[..];
-    let each = wanted.into_iter().map(|(key, len)| {
-        let plain = rest.split_off(..len.unwrap_or(0) as usize).unwrap_or_default();
-        match plain.split_last_chunk::<32>() {
-            Some((node, _seal)) if !key.is_chunk() => key.seal_head(node.to_vec(), None),
-            _ => plain.to_vec(),
-        }
-    });
-    Ok(each.collect())
 }

@@ -170,3 +170,30 @@ fn a_handle_whose_store_was_deleted_acknowledges_nothing() {
     disk.memory.blocks.borrow_mut().clear();
     assert!(block_on(store.put(b"2", Label::default(), HashId::Blake3, 0)).is_err());
 }
+
+#[test]
+fn a_damaged_manifest_node_spares_the_bytes_before_it() {
+    let (disk, bytes) = (Disk::new(), noise(&mut Rng::with_seed(0), 40 * MIB));
+    let store = disk.open(&Default::default());
+    let artifact = put(&store, "model", &bytes).artifact;
+    let mut end = store.read(&artifact, bytes.len() as u64 - 1, None).unwrap();
+    let last_chunk = block_on(end.next_chunks()).unwrap()[0].digest;
+    // The nodes travel in the commit, between the two copies of its index records.
+    let key = *disk.keys(Folder::Commits).last().unwrap();
+    let mut commit = disk.block(key);
+    let link =
+        (0..commit.len()).filter(|&at| commit[at..].starts_with(&last_chunk)).nth(1).unwrap();
+    commit[link] ^= 1;
+    disk.replace(key, commit);
+
+    let mut reader = disk.open(&Default::default()).read(&artifact, 0, None).unwrap();
+    let mut read = Vec::new();
+    let error = loop {
+        match block_on(reader.next()) {
+            Ok(piece) => read.extend(piece.expect("the damage is met")),
+            Err(error) => break error,
+        }
+    };
+    assert_eq!(error.kind(), ErrorKind::Corrupt);
+    assert!(read.len() > 20 * MIB && bytes.starts_with(&read), "{} bytes", read.len());
+}
