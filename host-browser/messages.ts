@@ -1,6 +1,7 @@
 // What passes between a page and its worker: the requests of ts/protocol.ts, whatever they are.
 
 import type { ErrorCode, ErrorReason } from "../ts/errors.js";
+import type { Parcel, READY } from "../ts/helpers.js";
 import type { Operation } from "../ts/protocol.js";
 import type { OpenOptions, Progress } from "../ts/types.js";
 
@@ -31,6 +32,12 @@ export type Report =
   | { kind: "failed"; id: number; code: ErrorCode; reason?: ErrorReason; message: string }
   | { kind: "aborted"; id: number };
 
+/** Between the engine and a helper. The engine dismisses it with `end`, which from it means failure. */
+export type HelperMail =
+  | { kind: "errand"; helper: number; message: WebAssembly.Module | Parcel }
+  | { kind: "answer"; helper: number; message: Parcel | typeof READY }
+  | { kind: "end"; helper: number };
+
 export type Port = Pick<Worker, "postMessage" | "addEventListener">;
 
 /** Sends the messages of one task together, so that calls made together still share a commit. */
@@ -50,6 +57,13 @@ export class Mailbox<Out, In> {
     if (typeof data === "object" && data.length >= LEAST_TRANSFER_BYTES) {
       this.#transfer.push(data.buffer);
     }
+  }
+
+  /** Sends at once, since a thread is waiting for it. */
+  forward(mail: HelperMail): void {
+    const message = mail.kind === "end" ? undefined : mail.message;
+    const buffer = (message as Partial<Parcel> | undefined)?.buffer;
+    this.#port.postMessage([mail], buffer ? [buffer] : []);
   }
 
   readonly #flush = (): void => {

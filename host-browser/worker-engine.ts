@@ -3,7 +3,8 @@ import { CairnError, messageOf } from "../ts/errors.js";
 import { nextTurn, turnIsOver } from "../ts/event-loop.js";
 import type { Engine, Extras, Fields, Operation, Reply } from "../ts/protocol.js";
 import { watch } from "../ts/signals.js";
-import { Mailbox, type Opening, type Order, type Report } from "./messages.js";
+import { HelperRelay } from "./helpers.js";
+import { type HelperMail, Mailbox, type Opening, type Order, type Report } from "./messages.js";
 
 const EMPTY = new Uint8Array();
 const NOW = Promise.resolve();
@@ -13,7 +14,8 @@ const LIFECYCLE = 0;
 /** Hands requests to an engine in a worker. Only a bounded number have been copied at any time. */
 export class WorkerEngine implements Engine {
   readonly #worker: Worker;
-  readonly #mailbox: Mailbox<Order, Report>;
+  readonly #mailbox: Mailbox<Order, Report | HelperMail>;
+  readonly #helpers: HelperRelay;
   readonly #admission = new Admission();
   readonly #running = new Map<number, Call>();
   #lifecycle: Pick<Call, "resolve" | "reject"> | undefined;
@@ -22,9 +24,12 @@ export class WorkerEngine implements Engine {
   #isScheduled = false;
   #onIdle: (() => void) | undefined;
 
-  private constructor(worker: Worker) {
-    this.#worker = worker;
-    this.#mailbox = new Mailbox(worker, (report) => this.#receive(report));
+  private constructor(start: () => Worker) {
+    const worker = (this.#worker = start());
+    this.#helpers = new HelperRelay(start, (mail) => this.#mailbox.forward(mail));
+    this.#mailbox = new Mailbox(worker, (mail) =>
+      "helper" in mail ? this.#helpers.receive(mail) : this.#receive(mail),
+    );
     worker.addEventListener("error", ({ message }) => this.#stop(workerError(message)));
     worker.addEventListener("messageerror", () => this.#stop(workerError("a message was lost")));
   }
@@ -32,7 +37,7 @@ export class WorkerEngine implements Engine {
   static async open(start: () => Worker, opening: Opening): Promise<WorkerEngine> {
     let engine: WorkerEngine;
     try {
-      engine = new WorkerEngine(start());
+      engine = new WorkerEngine(start);
     } catch (error) {
       throw workerError(messageOf(error));
     }
@@ -140,6 +145,7 @@ export class WorkerEngine implements Engine {
 
   #stop(error: CairnError): void {
     this.#worker.terminate();
+    this.#helpers.stop();
     this.#stoppedBy ??= error;
     this.#lifecycle?.reject(error);
     for (const call of this.#admission.drain()) call.reject(error);

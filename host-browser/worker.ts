@@ -2,18 +2,33 @@
 
 import { CairnError, messageOf } from "../ts/errors.js";
 import type { Engine, Fields, Operation } from "../ts/protocol.js";
-import { HELPER_NAME, IN_WORKER, becomeHelper } from "./helper.js";
+import { serveErrands } from "../ts/serve-errands.js";
+import { RemoteHelpers } from "./helpers.js";
 import { openHere } from "./local.js";
-import { Mailbox, type Order, type Port, type Report, type Request } from "./messages.js";
+import {
+  type HelperMail,
+  Mailbox,
+  type Order,
+  type Port,
+  type Report,
+  type Request,
+} from "./messages.js";
 
 const ABORTED = Symbol("aborted");
 
 const aborters = new Map<number, AbortController>();
-let mailbox: Mailbox<Report, Order>;
+const mailbox = new Mailbox<Report, Order | HelperMail>(self as Port, receive);
+const helpers = new RemoteHelpers((mail) => mailbox.forward(mail));
 let engine: Engine;
+let help: ReturnType<typeof serveErrands> | undefined;
 
-if (self.name === HELPER_NAME) becomeHelper();
-else mailbox = new Mailbox(self as Port, (order) => void carryOut(order));
+function receive(mail: Order | HelperMail): void {
+  if (!("helper" in mail)) return void carryOut(mail);
+  if (mail.kind !== "errand") return helpers.receive(mail);
+  const { helper } = mail;
+  help ??= serveErrands((message) => mailbox.forward({ kind: "answer", helper, message }));
+  help(mail.message);
+}
 
 async function carryOut(order: Order): Promise<void> {
   const { id } = order;
@@ -21,7 +36,7 @@ async function carryOut(order: Order): Promise<void> {
     if (order.kind === "request") return await serve(order);
     if (order.kind === "abort") return aborters.get(id)?.abort(ABORTED);
     if (order.kind === "open")
-      engine = await openHere(order.module, order.location, order.options, IN_WORKER);
+      engine = await openHere(order.module, order.location, order.options, helpers);
     else await engine.close();
     mailbox.send({ kind: "done", id, reply: undefined });
   } catch (error) {

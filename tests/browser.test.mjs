@@ -94,6 +94,16 @@ test("so it does in Firefox", async (t) => {
   await on(await openTab(firefox, await serve(t)), "fillQuota");
 });
 
+for (const name of ["chromium", "firefox"]) {
+  test(`in ${name} the page starts a helper and ends it, and one that fails is not missed`, async (t) => {
+    const [started, url] = [await startBrowser(t, name), await serve(t)];
+    for (const isBroken of [false, true]) {
+      const { workers, ended } = await on(await openTab(started, url), "useHelpers", { isBroken });
+      assert.deepEqual({ workers, ended }, { workers: 2, ended: 2 });
+    }
+  });
+}
+
 test("persist gives the browser's answer, and estimate then shows it", async (t) => {
   const [page] = await tabs(t, 1);
   const session = await browser.target().createCDPSession();

@@ -68,6 +68,33 @@ export async function fillQuota() {
   return store.estimate();
 }
 
+/** Works until a helper has answered or, if its script is broken, has been ended. */
+export async function useHelpers({ isBroken }) {
+  const seen = { workers: 0, answers: 0, ended: 0 };
+  globalThis.Worker = class extends Worker {
+    constructor(url, options) {
+      super(seen.workers++ > 0 && isBroken ? "/missing.js" : url, options);
+      this.addEventListener(
+        "message",
+        ({ data }) => (seen.answers += data[0].message?.id > 0 && data[0].kind === "answer"),
+      );
+    }
+
+    terminate() {
+      seen.ended++;
+      super.terminate();
+    }
+  };
+  const store = await open("memory:", { threads: 2 });
+  for (let round = 0; seen[isBroken ? "ended" : "answers"] === 0; round++) {
+    ok(round < 50);
+    const model = weights(16 * MIB, round);
+    sameBytes(await store.get((await store.put(model)).ref), model);
+  }
+  await store.close();
+  return seen;
+}
+
 export async function persist() {
   const store = await open("kept");
   return [await store.persist(), (await store.estimate()).persisted];
