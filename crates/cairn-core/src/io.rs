@@ -149,4 +149,7 @@ pub(crate) trait BlockSink {
 
     /// Waits until everything written can be read.
     async fn settle(&mut self) -> Result<()>;
+
+    /// Waits until `key` can be read. Later writes may stay under way.
+    async fn settle_one(&mut self, key: Key) -> Result<()>;
 }

@@ -154,6 +154,7 @@ impl Record {
     /// The length of a record without its block id, which each container gives in its own way.
     pub const LEN: usize = 48;
 
+    #[inline]
     pub fn encode(&self) -> [u8; Self::LEN] {
         let mut out = [0; Self::LEN];
         out[..32].copy_from_slice(&self.key.digest);
@@ -169,6 +170,7 @@ impl Record {
         out
     }
 
+    #[inline]
     pub fn decode(bytes: &[u8; Self::LEN], block: u64) -> Option<Self> {
         let mut input = Input::new(bytes);
         let key = ObjectKey { digest: input.array()?, space: input.u16()? };

@@ -35,13 +35,12 @@ impl<S: BlockSink> IndexWriter<'_, S> {
     /// proportion.
     pub async fn add(&mut self, records: &[Record], since: u64) -> Result<()> {
         for records in records.chunks(MAX_RECORDS as usize) {
-            let segment = self.write(Shard::default(), records, since).await?;
+            let segment = self.write(Shard::default(), &Vec::from_iter(records), since).await?;
             self.index.push(segment);
         }
         // A record is handed down at most four times; twice that rate works off any backlog.
         for _ in 0..2 + 8 * records.len() / self.shard_records {
             let Some(step) = self.next_step() else { break };
-            self.sink.settle().await?;
             // A damaged segment waits for repair. It must not hold up checkpoints meanwhile.
             if split_damage(self.run(step, &|_| true).await)?.is_err() {
                 break;
@@ -65,7 +64,6 @@ impl<S: BlockSink> IndexWriter<'_, S> {
                     Step::Join(segments.clone())
                 }
             };
-            self.sink.settle().await?;
             self.run(step, keeps).await?;
         }
         Ok(())
@@ -109,24 +107,24 @@ impl<S: BlockSink> IndexWriter<'_, S> {
     /// Changes the index only once all of the step has worked.
     async fn run(&mut self, step: Step, keeps: &dyn Fn(&Record) -> bool) -> Result<()> {
         let (Step::Join(inputs) | Step::HandDown(inputs)) = &step;
+        for input in inputs {
+            self.sink.settle_one(input.key()).await?;
+        }
         let (shard, since) = (inputs[0].shard, inputs[0].since);
+        // The newest comes first, and so its record of a key is the one that is kept.
         let mut cursors: Vec<_> = inputs.iter().rev().map(Cursor::new).collect();
         let mut outputs = Vec::new();
         let targets = match step {
             Step::Join(_) => alloc::vec![shard],
             Step::HandDown(_) => (0..CHILDREN).map(|child| shard.child(child)).collect(),
         };
-        let mut records = Vec::new();
+        let mut taken = Vec::new();
         for target in targets {
-            records.clear();
+            taken.clear();
             for cursor in &mut cursors {
-                cursor.take_within(target, self.io, &mut records).await?;
+                cursor.take_within(target, self.io, &mut taken).await?;
             }
-            // The sort is stable and the newest came first, so the newest is kept.
-            records.sort_by(|a, b| {
-                (a.key.word(0).cmp(&b.key.word(0))).then_with(|| a.key.cmp(&b.key))
-            });
-            records.dedup_by_key(|record| record.key);
+            let mut records = first_of_each_key(&taken);
             if self.nothing_is_older(target, inputs) {
                 records.retain(|record| record.location.is_some() && keeps(record));
             }
@@ -155,7 +153,7 @@ impl<S: BlockSink> IndexWriter<'_, S> {
             && (0..CHILDREN).any(|child| !self.index.is_empty_from(shard.child(child)))
     }
 
-    async fn write(&mut self, shard: Shard, records: &[Record], since: u64) -> Result<Segment> {
+    async fn write(&mut self, shard: Shard, records: &[&Record], since: u64) -> Result<Segment> {
         yield_now().await;
         let id = self.sink.next_id().await?;
         let (segment, bytes) = Segment::build(id, shard, records, since..self.position + 1);
@@ -163,6 +161,14 @@ impl<S: BlockSink> IndexWriter<'_, S> {
         yield_now().await;
         Ok(segment)
     }
+}
+
+/// Merges sorted runs. It moves references, which are a quarter of the size.
+fn first_of_each_key(runs: &[Record]) -> Vec<&Record> {
+    let mut order: Vec<_> = runs.iter().map(|record| (record.key.word(0), record)).collect();
+    order.sort_by(|a, b| if a.0 == b.0 { a.1.key.cmp(&b.1.key) } else { a.0.cmp(&b.0) });
+    order.dedup_by(|a, b| a.0 == b.0 && a.1.key == b.1.key);
+    order.into_iter().map(|(_, record)| record).collect()
 }
 
 fn total(segments: &[Segment]) -> usize {
@@ -173,13 +179,13 @@ fn total(segments: &[Segment]) -> usize {
 struct Cursor<'a> {
     segment: &'a Segment,
     unread: Range<u32>,
-    records: Vec<Record>,
-    taken: usize,
+    /// Those that have been read past the last shard.
+    ahead: Vec<Record>,
 }
 
 impl<'a> Cursor<'a> {
     fn new(segment: &'a Segment) -> Self {
-        Self { segment, unread: segment.record_pages(), records: Vec::new(), taken: 0 }
+        Self { segment, unread: segment.record_pages(), ahead: Vec::new() }
     }
 
     /// Moves the next records to `out`, for as long as they are in `shard`.
@@ -189,18 +195,17 @@ impl<'a> Cursor<'a> {
         io: &dyn BlockIo,
         out: &mut Vec<Record>,
     ) -> Result<()> {
-        loop {
-            let rest = &self.records[self.taken..];
-            let count = rest.partition_point(|record| Shard::of(&record.key, shard.bits) == shard);
-            out.extend_from_slice(&rest[..count]);
-            self.taken += count;
-            if count < rest.len() || self.unread.is_empty() {
-                return Ok(());
-            }
+        let is_within = |record: &Record| Shard::of(&record.key, shard.bits) == shard;
+        let start = out.len();
+        out.append(&mut self.ahead);
+        while !self.unread.is_empty() && out[start..].last().is_none_or(is_within) {
             let end = self.unread.end.min(self.unread.start + PAGES_PER_READ);
-            self.records = self.segment.read_records(io, self.unread.start..end).await?;
-            (self.unread.start, self.taken) = (end, 0);
+            self.segment.read_records(io, self.unread.start..end, out).await?;
+            self.unread.start = end;
             yield_now().await;
         }
+        let end = start + out[start..].partition_point(is_within);
+        self.ahead.extend(out.drain(end..));
+        Ok(())
     }
 }

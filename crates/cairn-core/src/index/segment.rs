@@ -51,7 +51,7 @@ impl Segment {
     pub fn build(
         id: u64,
         shard: Shard,
-        records: &[Record],
+        records: &[&Record],
         positions: Range<u64>,
     ) -> (Self, Vec<u8>) {
         // Every lookup passes the upper levels and they hold few records, so they get more bits.
@@ -91,7 +91,7 @@ impl Segment {
         (segment, bytes)
     }
 
-    fn fill_filters(&self, records: &[Record], pages: &mut [[u8; PAGE_LEN]]) {
+    fn fill_filters(&self, records: &[&Record], pages: &mut [[u8; PAGE_LEN]]) {
         let mut next = 0;
         for (number, page) in (1..).zip(pages) {
             page[SPAN_OFFSET..][..4].copy_from_slice(&(next as u32).to_le_bytes());
@@ -105,7 +105,7 @@ impl Segment {
         }
     }
 
-    fn header(&self, records: &[Record], last_position: u64, bits_per_entry: u32) -> Vec<u8> {
+    fn header(&self, records: &[&Record], last_position: u64, bits_per_entry: u32) -> Vec<u8> {
         let has_tombstones = records.iter().any(|record| record.location.is_none());
         let tombstone_flag = if has_tombstones { FLAG_HAS_TOMBSTONES } else { 0 };
         let bloom_offset = PAGE_LEN as u64 - 4 - BLOOM_HEADER_LEN;
@@ -165,6 +165,7 @@ impl Segment {
         &page.as_chunks().0[..(self.records - before).min(RECORDS_PER_PAGE) as usize]
     }
 
+    #[inline]
     pub(super) fn record(&self, slot: &[u8; RECORD_LEN]) -> Result<Record> {
         let mut input = Input::new(slot);
         let mut decode = || Record::decode(&input.array()?, input.u64()?);
@@ -186,20 +187,21 @@ impl Segment {
         if is_intact { Ok(bytes) } else { Err(self.key().damaged()) }
     }
 
-    /// The records on some of [`Self::record_pages`].
+    /// Adds the records on some of [`Self::record_pages`].
     pub(super) async fn read_records(
         &self,
         io: &dyn BlockIo,
         pages: Range<u32>,
-    ) -> Result<Vec<Record>> {
+        records: &mut Vec<Record>,
+    ) -> Result<()> {
         let bytes = self.read_pages(io, pages.clone()).await?;
-        let mut records = Vec::with_capacity(pages.len() * RECORDS_PER_PAGE as usize);
+        records.reserve(pages.len() * RECORDS_PER_PAGE as usize);
         for (number, page) in pages.zip(bytes.chunks(PAGE_LEN)) {
             for slot in self.slots(number, page) {
                 records.push(self.record(slot)?);
             }
         }
-        Ok(records)
+        Ok(())
     }
 
     /// Checks every page and the footer, and shows each record to `visit`.

@@ -20,6 +20,8 @@ pub(crate) struct Lease<L> {
     /// The first id of each grant that has not been released.
     pub grants: Vec<u64>,
     in_flight: VecDeque<(Key, IoFuture<Written>)>,
+    /// A block that was there already. No caller may take it for its own, even one that bears damage.
+    clash: Option<Key>,
     /// Blocks that nothing else can know of, and that are therefore safe to delete.
     pub unlisted: Vec<Key>,
 }
@@ -33,6 +35,7 @@ impl<L: Deref<Target = Ledger>> Lease<L> {
             unused: 0..0,
             grants: Vec::new(),
             in_flight: VecDeque::new(),
+            clash: None,
             unlisted: Vec::new(),
         }
     }
@@ -60,9 +63,14 @@ impl<L: Deref<Target = Ledger>> Lease<L> {
         let Some((key, write)) = self.in_flight.pop_front() else { return Ok(()) };
         if write.await? == Written::Exists {
             self.unlisted.retain(|&ours| ours != key);
-            return Err(error!(Corrupt, "{key} exists, but the commit that leased its id is lost"));
+            self.clash = Some(key);
         }
-        Ok(())
+        self.check()
+    }
+
+    fn check(&self) -> Result<()> {
+        let Some(key) = self.clash else { return Ok(()) };
+        Err(error!(Corrupt, "{key} exists, but the commit that leased its id is lost"))
     }
 
     /// Ends the lease, now or with this handle's next commit.
@@ -109,6 +117,13 @@ impl<L: Deref<Target = Ledger>> BlockSink for Lease<L> {
 
     async fn settle(&mut self) -> Result<()> {
         while !self.in_flight.is_empty() {
+            self.finish_oldest_write().await?;
+        }
+        self.check()
+    }
+
+    async fn settle_one(&mut self, key: Key) -> Result<()> {
+        while self.in_flight.iter().any(|&(writing, _)| writing == key) {
             self.finish_oldest_write().await?;
         }
         Ok(())
