@@ -5,6 +5,7 @@ import { test } from "node:test";
 import { setImmediate } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import * as tensor from "cairn-store/tensor";
+import { noise } from "./conformance/data.mjs";
 import { builds } from "./hosts/plain.mjs";
 import { callOn, openPage } from "./support/browser.mjs";
 import { outputOf, start } from "./support/processes.mjs";
@@ -161,6 +162,21 @@ test("the memory host acts as a map, and its buffers stay at least half full", (
   }
   for (const [found, data] of given) assert.deepEqual(found, data);
   assert.ok(sum([...buffers]) < 2.2 * sum([...model.values()]) + 65536);
+});
+
+test("it keeps apart so many keys that some hashes must clash", () => {
+  const io = new MemoryHostIO();
+  // Among 200,000 random keys, about 18 pairs share a hash of 30 bits.
+  const keys = Array.from({ length: 200_000 }, (_, seed) => noise(20, seed));
+  for (const key of keys) io.writeBlock(0, key, key);
+  for (const half of [0, 1]) {
+    for (const [index, key] of keys.entries()) if (index % 2 === half) io.deleteBlock(0, key);
+    const wrong = keys.filter((key, index) => {
+      const found = io.readBlock(0, key);
+      return index % 2 <= half ? found !== null : Buffer.compare(found, key) !== 0;
+    });
+    assert.equal(wrong.length, 0);
+  }
 });
 
 test("a host that builds on the memory host may keep what it is given", async () => {

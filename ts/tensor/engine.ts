@@ -3,13 +3,12 @@ import { messageOf } from "../errors.js";
 import { ModuleMemory } from "../module-memory.js";
 import { checkBlock, checkBudget, checkHost, checkValues } from "./arguments.js";
 import { TtsError, TtsStoreError } from "./errors.js";
-import { HostBridge } from "./host-bridge.js";
+import { HostBridge, KEY_BYTES } from "./host-bridge.js";
 import type { AsyncTtsHostIO, TensorId, TtsModule, TtsPolicy, TtsTickBudget } from "./types.js";
 
 /** Room for the longest JSON that the module writes. */
 const LEAST_SCRATCH_BYTES = 64 << 10;
 const MAX_SCRATCH_BYTES = 2 ** 31 - 1;
-const KEY_BYTES = 20;
 
 interface TensorExports extends Exports {
   tts_put(hi: bigint, lo: bigint, block: number, values: number, count: number): number;

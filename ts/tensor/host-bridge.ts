@@ -4,8 +4,10 @@ import type { ModuleMemory } from "../module-memory.js";
 import { ignore } from "../signals.js";
 import { Tickets } from "../tickets.js";
 import { TtsError } from "./errors.js";
-import { copiesWhatItWrites } from "./memory-io.js";
+import { keepsNoArgument } from "./memory-io.js";
 import type { AsyncTtsHostIO } from "./types.js";
+
+export const KEY_BYTES = 20;
 
 /** Serves the module's three imports from a tensor host. */
 export class HostBridge {
@@ -13,6 +15,7 @@ export class HostBridge {
   readonly #memory: ModuleMemory;
   readonly #tickets: Tickets;
   readonly #mayPend: boolean;
+  readonly #lentKey = new Uint8Array(KEY_BYTES);
   /** What the host last threw, because a code carries no text. */
   lastFailure: unknown;
 
@@ -30,23 +33,28 @@ export class HostBridge {
   readonly imports: Imports = {
     read_block: (tier, key, keyLength, to, room) =>
       this.#tickets.serve(() => {
-        const answer = this.#io.readBlock(tier, this.#memory.copy(key, keyLength));
+        const answer = this.#io.readBlock(tier, this.#keyAt(key, keyLength));
         return this.#settle(key, answer, (block) => this.#deliver(block, to, room));
       }),
     write_block: (tier, key, keyLength, from, length) =>
       this.#tickets.serve(() => {
-        const block = copiesWhatItWrites(this.#io)
+        const block = keepsNoArgument(this.#io)
           ? this.#memory.view(from, length)
           : this.#memory.copy(from, length);
-        const answer = this.#io.writeBlock(tier, this.#memory.copy(key, keyLength), block);
+        const answer = this.#io.writeBlock(tier, this.#keyAt(key, keyLength), block);
         return this.#settle(key, answer, succeed);
       }),
     delete_block: (tier, key, keyLength) =>
       this.#tickets.serve(() => {
-        const answer = this.#io.deleteBlock(tier, this.#memory.copy(key, keyLength));
+        const answer = this.#io.deleteBlock(tier, this.#keyAt(key, keyLength));
         return this.#settle(key, answer, succeed);
       }),
   };
+
+  #keyAt(address: number, length: number): Uint8Array {
+    const mayLend = length === KEY_BYTES && keepsNoArgument(this.#io);
+    return mayLend ? this.#memory.fill(this.#lentKey, address) : this.#memory.copy(address, length);
+  }
 
   #settle<T>(ticket: number, answer: Answer<T>, toStatus: (value: T) => number): number {
     if (!this.#mayPend && isPromised(answer)) {

@@ -83,6 +83,8 @@ pub struct Block {
 }
 
 impl Block {
+    // Its callers are compiled for size, and would slow its loops.
+    #[inline(never)]
     pub(crate) fn encode(
         key: Key,
         values: &[f32],

@@ -49,16 +49,24 @@ thread_local! {
 impl Call {
     /// Calls the import at once. The future gives its code, and the buffer of a read.
     pub fn start(self, may_pend: bool) -> impl Future<Output = (i32, Vec<u8>)> {
-        let outcome = Rc::new(Outcome::default());
-        self.attempt(outcome.clone(), may_pend);
+        let mut later: Option<Rc<Outcome>> = None;
+        let mut at_once = self.attempt(may_pend, || later.insert(Rc::default()).clone());
         poll_fn(move |context| {
+            let Some(outcome) = &later else {
+                return at_once.take().map_or(Poll::Pending, Poll::Ready);
+            };
             let result = outcome.result.take();
             outcome.waker.set(result.is_none().then(|| context.waker().clone()));
             result.map_or(Poll::Pending, Poll::Ready)
         })
     }
 
-    fn attempt(mut self, outcome: Rc<Outcome>, may_pend: bool) {
+    /// Gives the result, or else files the call under its ticket, with an `outcome` to fill.
+    fn attempt(
+        mut self,
+        may_pend: bool,
+        outcome: impl FnOnce() -> Rc<Outcome>,
+    ) -> Option<(i32, Vec<u8>)> {
         let (key, key_len) = (self.key.as_ptr(), self.key.len());
         let (buffer, len) = (self.buffer.as_mut_ptr(), self.buffer.len());
         // SAFETY: each pointer covers its length, and nothing else refers to either buffer until the
@@ -71,14 +79,10 @@ impl Call {
             }
         };
         if code == PENDING && may_pend {
-            PENDING_CALLS.with_borrow_mut(|calls| calls.insert(key as u32, (self, outcome)));
-            return;
+            PENDING_CALLS.with_borrow_mut(|calls| calls.insert(key as u32, (self, outcome())));
+            return None;
         }
-        let bytes = if matches!(self.verb, Verb::Read) { self.buffer } else { Vec::new() };
-        outcome.result.set(Some((code, bytes)));
-        if let Some(waker) = outcome.waker.take() {
-            waker.wake();
-        }
+        Some((code, if matches!(self.verb, Verb::Read) { self.buffer } else { Vec::new() }))
     }
 }
 
@@ -87,6 +91,11 @@ pub fn resume(ticket: u32) -> Result<()> {
     let (call, outcome) = pending.ok_or_else(|| {
         Failure::new(INVALID_HANDLE, format!("no import is pending under ticket {ticket}"))
     })?;
-    call.attempt(outcome, true);
+    if let Some(result) = call.attempt(true, || outcome.clone()) {
+        outcome.result.set(Some(result));
+        if let Some(waker) = outcome.waker.take() {
+            waker.wake();
+        }
+    }
     Ok(())
 }

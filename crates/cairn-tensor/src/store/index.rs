@@ -152,14 +152,17 @@ impl Index {
         &mut self.pages[page_of(id)].slots[id as usize % PAGE_SLOTS]
     }
 
-    /// Replaces slots of one page, on the host and in memory, or else leaves them as they were.
-    pub async fn commit(&mut self, host: &impl Host, changes: &[(SlotId, Slot)]) -> Result<()> {
+    /// Exchanges slots of one page for `changes`, on the host and in memory, or else leaves all as it was.
+    pub async fn commit(&mut self, host: &impl Host, changes: &mut [(SlotId, Slot)]) -> Result<()> {
         let Some(number) = changes.first().map(|&(id, _)| page_of(id)) else { return Ok(()) };
-        let before = self.pages[number].slots.clone();
-        for &(id, slot) in changes {
-            *self.place(id) = Some(slot);
+        self.exchange(changes);
+        self.save(host, number).await.inspect_err(|_| self.exchange(changes))
+    }
+
+    fn exchange(&mut self, changes: &mut [(SlotId, Slot)]) {
+        for (id, slot) in changes {
+            *slot = self.place(*id).replace(*slot).expect("an id names an occupied slot");
         }
-        self.save(host, number).await.inspect_err(|_| self.pages[number].slots = before)
     }
 
     /// Makes sure that the host's copy of a page names the same tiers as the one in memory.

@@ -73,7 +73,7 @@ impl<H: Host> TensorStore<H> {
                 _ = self.index.save(&self.host, page_of(id)).await;
             }
         } else {
-            self.index.commit(&self.host, &[(id, new)]).await?;
+            self.index.commit(&self.host, &mut [(id, new)]).await?;
             _ = self.sweep(id).await;
         }
         self.record(Event::Put, key, tier);
@@ -154,7 +154,7 @@ impl<H: Host> TensorStore<H> {
 
     async fn unlist(&mut self, id: SlotId, tier: Tier, event: Event) -> Result<()> {
         let slot = self.index[id];
-        self.index.commit(&self.host, &[(id, slot.moved(None, slot.shape))]).await?;
+        self.index.commit(&self.host, &mut [(id, slot.moved(None, slot.shape))]).await?;
         self.record(event, slot.key, tier);
         Ok(())
     }

@@ -44,6 +44,7 @@ impl Page {
         Some((u32::from_le_bytes(*clock), records.iter().map(Slot::parse).collect::<Option<_>>()?))
     }
 
+    #[inline(never)]
     pub fn to_bytes(&self, key: Key, clock: u32) -> Vec<u8> {
         let mut bytes = Vec::with_capacity(MAX_PAGE_BYTES);
         bytes.extend_from_slice(MAGIC);

@@ -134,7 +134,7 @@ impl<H: Host> TensorStore<H> {
                 ));
             }
         }
-        self.index.commit(&self.host, &copied).await?;
+        self.index.commit(&self.host, &mut copied).await?;
         for (event, key, tier) in events {
             self.last_tick.promotions += u32::from(event == Event::Promoted);
             self.last_tick.demotions += u32::from(event == Event::Demoted);
