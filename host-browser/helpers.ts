@@ -3,7 +3,8 @@
 
 import type { HelperEvents, HelperThread } from "../ts/helpers.js";
 import type { Platform } from "../ts/local-engine.js";
-import { type HelperMail, Mailbox } from "./messages.js";
+import { Mailbox } from "./mailbox.js";
+import type { HelperMail } from "./messages.js";
 
 type Send = (mail: HelperMail) => void;
 

@@ -1,6 +1,6 @@
 import type { Tier } from "../ts/driver.js";
 import { CairnError, hasCode } from "../ts/errors.js";
-import { PageCachingDriver } from "../ts/page-cache.js";
+import { PAGE_BYTES, PageCachingDriver } from "../ts/page-cache.js";
 import { sleep } from "../ts/signals.js";
 import { compilePacked } from "./compile.js";
 import { DRIVER, Database, instantiate } from "./generated/driver.js";
@@ -18,6 +18,8 @@ let instantiated: Promise<unknown> | undefined;
 /** Keeps blocks in an IndexedDB database, which any number of tabs and workers may share. */
 export class IndexedDBDriver extends PageCachingDriver {
   readonly owner: string | undefined;
+  /** @internal */
+  longestKeptWrite: number | undefined;
   readonly #database: Database;
   readonly #presence: Presence | undefined;
   /** What a failed put deletes is not worth waiting for; what these delete is. */
@@ -40,6 +42,12 @@ export class IndexedDBDriver extends PageCachingDriver {
     await (instantiated ??= instantiate({ module_or_path: module }));
     const opening = Database.open(name, !readOnly, OPEN_PATIENCE_MILLISECONDS);
     return new IndexedDBDriver(await opening.catch(rethrow), await announce());
+  }
+
+  /** For a driver that no user's code can wrap, and so delay. @internal */
+  borrowing(): this {
+    this.longestKeptWrite = PAGE_BYTES;
+    return this;
   }
 
   findDead(owners: readonly string[]): Promise<string[]> | string[] {
@@ -79,9 +87,11 @@ export class IndexedDBDriver extends PageCachingDriver {
   }
 
   protected async create(tier: Tier, key: string, bytes: Uint8Array): Promise<boolean> {
+    // At once, so that the browser takes it in while an earlier transaction is still under way.
+    const block = bytes.length > PAGE_BYTES ? new Blob([bytes as BufferSource]) : bytes;
     for (let attempt = 0; ; attempt++) {
       try {
-        return await this.#database.write(tier, key, bytes).catch(rethrow);
+        return await this.#database.write(tier, key, block).catch(rethrow);
       } catch (error) {
         const pause = PAUSES_MILLISECONDS[attempt];
         if (!pause || !hasCode(error, "NO_SPACE") || performance.now() > this.#roomExpectedUntil) {

@@ -13,6 +13,8 @@ export async function openHere(
   platform?: Platform,
 ): Promise<Engine> {
   const driver =
-    location === "memory:" ? new MemoryDriver() : await IndexedDBDriver.open(location, options);
+    location === "memory:"
+      ? new MemoryDriver()
+      : (await IndexedDBDriver.open(location, options)).borrowing();
   return openEngine(module, driver, options, platform);
 }

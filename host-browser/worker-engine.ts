@@ -4,7 +4,8 @@ import { nextTurn, turnIsOver } from "../ts/event-loop.js";
 import type { Engine, Extras, Fields, Operation, Reply } from "../ts/protocol.js";
 import { watch } from "../ts/signals.js";
 import { HelperRelay } from "./helpers.js";
-import { type HelperMail, Mailbox, type Opening, type Order, type Report } from "./messages.js";
+import { Mailbox } from "./mailbox.js";
+import type { HelperMail, Opening, Order, Report } from "./messages.js";
 
 const EMPTY = new Uint8Array();
 const NOW = Promise.resolve();
@@ -100,8 +101,7 @@ export class WorkerEngine implements Engine {
     if (refusal) return this.#finish(id)?.reject(refusal.reason);
 
     const { operation, fields, extras } = call;
-    // Not `slice`, which a Buffer answers with a view, and shared memory with shared memory.
-    const data = typeof extras.data === "object" ? new Uint8Array(extras.data) : extras.data;
+    const data = typeof extras.data === "object" ? this.#mailbox.pack(extras.data) : extras.data;
     const mayAbort = Boolean(extras.signal ?? extras.onProgress);
     this.#mailbox.send({ kind: "request", id, operation, fields, data, mayAbort }, data);
     // Only the worker knows whether the abort came in time.
@@ -116,6 +116,7 @@ export class WorkerEngine implements Engine {
     if (report.kind === "done") {
       const reply = report.reply as Reply<Operation>;
       this.#report(id, () => call?.extras.onData?.(report.data ?? EMPTY, reply));
+      this.#mailbox.recycle(report.data);
     }
     const waiter = id === LIFECYCLE ? this.#lifecycle : this.#finish(id);
     if (report.kind === "done") waiter?.resolve(report.reply);

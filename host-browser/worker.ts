@@ -5,20 +5,16 @@ import type { Engine, Fields, Operation } from "../ts/protocol.js";
 import { serveErrands } from "../ts/serve-errands.js";
 import { RemoteHelpers } from "./helpers.js";
 import { openHere } from "./local.js";
-import {
-  type HelperMail,
-  Mailbox,
-  type Order,
-  type Port,
-  type Report,
-  type Request,
-} from "./messages.js";
+import { Mailbox, type Port } from "./mailbox.js";
+import type { HelperMail, Order, Report, Request } from "./messages.js";
+import { type Outcome, ReadAhead } from "./read-ahead.js";
 
 const ABORTED = Symbol("aborted");
 
 const aborters = new Map<number, AbortController>();
 const mailbox = new Mailbox<Report, Order | HelperMail>(self as Port, receive);
 const helpers = new RemoteHelpers((mail) => mailbox.forward(mail));
+const readAhead = new ReadAhead(perform);
 let engine: Engine;
 let help: ReturnType<typeof serveErrands> | undefined;
 
@@ -46,7 +42,13 @@ async function carryOut(order: Order): Promise<void> {
   }
 }
 
-async function serve({ id, operation, fields, data, mayAbort }: Request): Promise<void> {
+async function serve(request: Request): Promise<void> {
+  const { reply, data } = await readAhead.perform(request);
+  mailbox.send({ kind: "done", id: request.id, reply, data }, data);
+  readAhead.follow(request, reply);
+}
+
+async function perform({ id, operation, fields, data, mayAbort }: Request): Promise<Outcome> {
   const aborter = mayAbort ? new AbortController() : undefined;
   if (aborter) aborters.set(id, aborter);
   let copy: Uint8Array | undefined;
@@ -54,11 +56,12 @@ async function serve({ id, operation, fields, data, mayAbort }: Request): Promis
     const reply = await engine.request(operation, fields as Fields<Operation>, {
       data,
       signal: aborter?.signal,
-      onData: (bytes) => (copy = bytes.length > 0 ? bytes.slice() : undefined),
+      onData: (bytes) => (copy = bytes.length > 0 ? mailbox.pack(bytes) : undefined),
       onProgress: (progress) => mailbox.send({ kind: "progress", id, progress }),
     });
-    mailbox.send({ kind: "done", id, reply, data: copy }, copy);
+    return { reply, data: copy };
   } finally {
     aborters.delete(id);
+    mailbox.recycle(data);
   }
 }

@@ -78,7 +78,8 @@ export class DriverBridge {
   }
 
   #write(tier: Tier, key: number, keyLength: number, from: number, length: number): number {
-    const bytes = this.#memory.copy(from, length);
+    const isLent = length > (this.#driver.longestKeptWrite ?? Infinity);
+    const bytes = isLent ? this.#memory.view(from, length) : this.#memory.copy(from, length);
     const answer = this.#driver.write(tier, this.#memory.text(key, keyLength), bytes);
     if (tier === 0 && isPromised(answer)) this.#events.onLogWrite(answer.then(ignore, ignore));
     return this.#tickets.settle(key, answer, statusOfWrite);

@@ -39,6 +39,9 @@ export interface Driver {
   /** If the storage is a bundle, its length. Every read is then of that one file. @internal */
   readonly bundleSize?: number;
 
+  /** A longer write is only lent its bytes, and copies them before it returns. @internal */
+  readonly longestKeptWrite?: number;
+
   /** Forgets what is cached, so that `verify` and `repair` see what is really stored. */
   dropCaches?(): void;
 

@@ -1,6 +1,6 @@
 import type { Answer, Driver, Tier } from "./driver.js";
 
-const PAGE_BYTES = 256 << 10;
+export const PAGE_BYTES = 256 << 10;
 const LONGEST_CACHED_READ = 64 << 10;
 
 type Page = Answer<Uint8Array | undefined>;
@@ -53,8 +53,10 @@ export abstract class PageCachingDriver implements Driver {
   /** A checkpoint will soon read back what small commits carry. */
   async write(tier: Tier, key: string, bytes: Uint8Array): Promise<boolean> {
     this.#forget(key);
+    // Bytes that are only lent may seem empty later.
+    const isSmall = bytes.length <= PAGE_BYTES;
     const isCreated = await this.create(tier, key, bytes);
-    if (isCreated && bytes.length <= PAGE_BYTES) {
+    if (isCreated && isSmall) {
       this.#forget(key);
       this.#keep(this.#use(key), 0, bytes);
     }

@@ -8,7 +8,7 @@ export function instantiate(options: { module_or_path: WebAssembly.Module }): Pr
 export class Database {
   static open(name: string, create: boolean, patience: number): Promise<Database>;
   read(tier: number, key: string, offset: number, length: number): Promise<Uint8Array | undefined>;
-  write(tier: number, key: string, bytes: Uint8Array): Promise<boolean>;
+  write(tier: number, key: string, block: Uint8Array | Blob): Promise<boolean>;
   delete(tier: number, key: string): Promise<void>;
   spendReserve(): Promise<void>;
   keepReserve(): void;

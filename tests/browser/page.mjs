@@ -76,7 +76,8 @@ export async function useHelpers({ isBroken }) {
       super(seen.workers++ > 0 && isBroken ? "/missing.js" : url, options);
       this.addEventListener(
         "message",
-        ({ data }) => (seen.answers += data[0].message?.id > 0 && data[0].kind === "answer"),
+        ({ data }) =>
+          (seen.answers += data.messages[0].message?.id > 0 && data.messages[0].kind === "answer"),
       );
     }
 

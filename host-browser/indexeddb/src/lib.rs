@@ -18,7 +18,7 @@ mod tests;
 mod writer;
 
 use connection::{Connection, TIERS};
-use js_sys::{Promise, Uint8Array};
+use js_sys::Promise;
 use reader::Reader;
 use reserve::Reserve;
 use std::rc::Rc;
@@ -57,9 +57,9 @@ impl Database {
         future_to_promise(async move { Ok(reader.read(&key, offset, length).await?.into()) })
     }
 
-    /// Gives false if the key is taken.
-    pub fn write(&self, tier: usize, key: String, bytes: Uint8Array) -> Promise {
-        self.writers[tier].add(key, bytes)
+    /// Takes bytes or a Blob. Gives false if the key is taken.
+    pub fn write(&self, tier: usize, key: String, block: JsValue) -> Promise {
+        self.writers[tier].add(key, block)
     }
 
     pub fn delete(&self, tier: usize, key: String) -> Promise {

@@ -18,28 +18,21 @@ use web_sys::{Blob, IdbKeyRange, IdbObjectStore, IdbRequest};
 
 /// Chromium gives any value over 64 KiB a file of its own, which doubles the time of a commit.
 const PIECE_BYTES: u32 = 60 << 10;
-pub const LEAST_BLOB_BYTES: u32 = 256 << 10;
 
 fn piece_key(key: &str, offset: u32) -> JsValue {
     format!("{key}/{offset:08x}").into()
 }
 
 /// Gives the request that fails if the key is taken.
-pub fn add(
-    store: &IdbObjectStore,
-    key: &str,
-    bytes: &Uint8Array,
-    may_use_blob: bool,
-) -> Result<IdbRequest> {
+pub fn add(store: &IdbObjectStore, key: &str, block: &JsValue) -> Result<IdbRequest> {
+    let Some(bytes) = block.dyn_ref::<Uint8Array>() else {
+        return Ok(store.add_with_key(block, &key.into())?);
+    };
     let size = bytes.length();
     // A copy, because a view would be stored with all of its buffer.
     let piece = |offset: u32| bytes.slice(offset, offset + PIECE_BYTES);
     if size <= PIECE_BYTES {
         return Ok(store.add_with_key(&piece(0), &key.into())?);
-    }
-    if may_use_blob && size >= LEAST_BLOB_BYTES {
-        let blob = Blob::new_with_u8_array_sequence(&Array::of1(bytes))?;
-        return Ok(store.add_with_key(&blob, &key.into())?);
     }
     let request = store.add_with_key(&size.into(), &key.into())?;
     for offset in (0..size).step_by(PIECE_BYTES as usize) {
@@ -63,13 +56,16 @@ pub async fn range(
     if let Some(bytes) = record.dyn_ref::<Uint8Array>() {
         Ok(bytes.subarray(start, end))
     } else if let Some(blob) = record.dyn_ref::<Blob>() {
-        let slice = blob.slice_with_f64_and_f64(start.into(), end.into())?;
-        Ok(Uint8Array::new(&JsFuture::from(slice.array_buffer()).await?))
+        bytes_of(&blob.slice_with_f64_and_f64(start.into(), end.into())?).await
     } else if let Some(size) = record.as_f64() {
         join_pieces(store, key, start, end.min(size as u32)).await
     } else {
         Err(Error::new(Code::Io, format!("the record {key} is no block")))
     }
+}
+
+pub async fn bytes_of(blob: &Blob) -> Result<Uint8Array> {
+    Ok(Uint8Array::new(&JsFuture::from(blob.array_buffer()).await?))
 }
 
 async fn join_pieces(

@@ -1,10 +1,11 @@
 //! The driver against a real browser's IndexedDB, in a worker, as the package runs it.
 
 use crate::Database;
-use js_sys::{Promise, Reflect, Uint8Array};
+use js_sys::{Array, Promise, Reflect, Uint8Array};
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::JsFuture;
 use wasm_bindgen_test::*;
+use web_sys::Blob;
 
 wasm_bindgen_test_configure!(run_in_dedicated_worker);
 
@@ -42,7 +43,9 @@ fn pattern(len: usize) -> Vec<u8> {
 }
 
 fn write(database: &Database, key: &str, bytes: &[u8]) -> Promise {
-    database.write(DATA, key.into(), bytes.into())
+    let block = JsValue::from(Uint8Array::from(bytes));
+    let as_blob = || Blob::new_with_u8_array_sequence(&Array::of1(&block)).unwrap().into();
+    database.write(DATA, key.into(), if bytes.len() < 1 << 20 { block.clone() } else { as_blob() })
 }
 
 async fn was_created(write: Promise) -> bool {

@@ -3,19 +3,19 @@
 use crate::connection::Connection;
 use crate::error::{Code, Result, text_of};
 use crate::events::completion_of;
-use crate::records::{self, LEAST_BLOB_BYTES};
+use crate::records;
 use crate::reserve::Reserve;
-use js_sys::{Function, Promise, Uint8Array};
+use js_sys::{Function, Promise};
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::spawn_local;
-use web_sys::{Event, IdbObjectStore, IdbRequest};
+use web_sys::{Blob, Event, IdbObjectStore, IdbRequest};
 
 struct Change {
     key: String,
-    /// None for a delete.
-    bytes: Option<Uint8Array>,
+    /// Bytes or a Blob, or none for a delete.
+    block: Option<JsValue>,
     resolve: Function,
     reject: Function,
 }
@@ -43,27 +43,27 @@ impl Writer {
         }
     }
 
-    pub fn add(self: &Rc<Self>, key: String, bytes: Uint8Array) -> Promise {
-        self.enqueue(key, Some(bytes))
+    pub fn add(self: &Rc<Self>, key: String, block: JsValue) -> Promise {
+        self.enqueue(key, Some(block))
     }
 
     pub fn delete(self: &Rc<Self>, key: String) -> Promise {
         self.enqueue(key, None)
     }
 
-    fn enqueue(self: &Rc<Self>, key: String, bytes: Option<Uint8Array>) -> Promise {
+    fn enqueue(self: &Rc<Self>, key: String, block: Option<JsValue>) -> Promise {
         if !self.is_running.replace(true) {
             spawn_local(self.clone().run());
         }
         Promise::new(&mut |resolve, reject| {
-            let (key, bytes) = (key.clone(), bytes.clone());
-            self.waiting.borrow_mut().push(Change { key, bytes, resolve, reject });
+            let (key, block) = (key.clone(), block.clone());
+            self.waiting.borrow_mut().push(Change { key, block, resolve, reject });
         })
     }
 
     async fn run(self: Rc<Self>) {
-        while let Some(batch) = self.next_batch() {
-            let outcome = self.apply(&batch).await;
+        while let Some(mut batch) = self.next_batch() {
+            let outcome = self.apply(&mut batch).await;
             if outcome.as_ref().is_err_and(|error| error.code == Code::NoSpace) {
                 self.reserve.doubt();
             }
@@ -81,33 +81,37 @@ impl Writer {
     /// Deletes are kept apart from writes, so that a full quota does not fail them too.
     fn next_batch(&self) -> Option<Vec<Change>> {
         let mut waiting = self.waiting.borrow_mut();
-        let is_write = waiting.first()?.bytes.is_some();
-        let len = waiting.iter().take_while(|change| change.bytes.is_some() == is_write).count();
+        let is_write = waiting.first()?.block.is_some();
+        let len = waiting.iter().take_while(|change| change.block.is_some() == is_write).count();
         Some(waiting.drain(..len).collect())
     }
 
     /// Says for each change whether it was made.
-    async fn apply(&self, batch: &[Change]) -> Result<Vec<bool>> {
-        let writes = || batch.iter().filter_map(|change| change.bytes.as_ref());
+    async fn apply(&self, batch: &mut [Change]) -> Result<Vec<bool>> {
+        let writes = || batch.iter().filter_map(|change| change.block.as_ref());
         if writes().next().is_some() {
             self.reserve.ensure().await?;
         }
-        if self.uses_blobs.get() && writes().any(|bytes| bytes.length() >= LEAST_BLOB_BYTES) {
-            match self.transact(batch, true).await {
+        if self.uses_blobs.get() && writes().any(JsValue::is_instance_of::<Blob>) {
+            match self.transact(batch).await {
                 // WebKit refuses Blobs in a private window, and at times in others.
                 Err(error) if error.code == Code::Io => self.uses_blobs.set(false),
                 outcome => return outcome,
             }
         }
-        self.transact(batch, false).await
+        for block in batch.iter_mut().filter_map(|change| change.block.as_mut()) {
+            if let Some(blob) = block.dyn_ref() {
+                *block = records::bytes_of(blob).await?.into();
+            }
+        }
+        self.transact(batch).await
     }
 
-    async fn transact(&self, batch: &[Change], as_blobs: bool) -> Result<Vec<bool>> {
+    async fn transact(&self, batch: &[Change]) -> Result<Vec<bool>> {
         let transaction = self.connection.writing(self.tier)?;
         transaction.set_onerror(Some(self.tolerate_taken_key.as_ref().unchecked_ref()));
         let store = transaction.object_store(self.tier)?;
-        let requests: Result<Vec<_>> =
-            batch.iter().map(|change| change.request(&store, as_blobs)).collect();
+        let requests: Result<Vec<_>> = batch.iter().map(|change| change.request(&store)).collect();
         if requests.is_err() {
             // If this fails too, the transaction has ended already.
             _ = transaction.abort();
@@ -120,9 +124,9 @@ impl Writer {
 }
 
 impl Change {
-    fn request(&self, store: &IdbObjectStore, may_use_blob: bool) -> Result<IdbRequest> {
-        match &self.bytes {
-            Some(bytes) => records::add(store, &self.key, bytes, may_use_blob),
+    fn request(&self, store: &IdbObjectStore) -> Result<IdbRequest> {
+        match &self.block {
+            Some(block) => records::add(store, &self.key, block),
             None => records::delete(store, &self.key),
         }
     }
