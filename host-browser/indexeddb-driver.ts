@@ -2,10 +2,12 @@ import type { Tier } from "../ts/driver.js";
 import { CairnError, hasCode } from "../ts/errors.js";
 import { PAGE_BYTES, PageCachingDriver } from "../ts/page-cache.js";
 import { sleep } from "../ts/signals.js";
+import { BlockRuns } from "./block-runs.js";
 import { compilePacked } from "./compile.js";
 import { DRIVER, Database, instantiate } from "./generated/driver.js";
 import { type Presence, announce, findGone } from "./presence.js";
 
+const DATA = 2;
 const CACHE_BYTES = 32 << 20;
 const OPEN_PATIENCE_MILLISECONDS = 20_000;
 /** Browsers take up to half a minute to give the room of a deleted Blob back to the quota. */
@@ -22,6 +24,7 @@ export class IndexedDBDriver extends PageCachingDriver {
   longestKeptWrite: number | undefined;
   readonly #database: Database;
   readonly #presence: Presence | undefined;
+  readonly #data = new BlockRuns((...range) => this.#database.read(DATA, ...range).catch(rethrow));
   /** What a failed put deletes is not worth waiting for; what these delete is. */
   #collections = 0;
   #roomExpectedUntil = 0;
@@ -71,6 +74,11 @@ export class IndexedDBDriver extends PageCachingDriver {
     }
   }
 
+  override dropCaches(): void {
+    super.dropCaches();
+    this.#data.forget();
+  }
+
   close(): void {
     this.dropCaches();
     this.#database.close();
@@ -83,6 +91,7 @@ export class IndexedDBDriver extends PageCachingDriver {
     offset: number,
     length: number,
   ): Promise<Uint8Array | undefined> {
+    if (tier === DATA) return this.#data.read(key, offset, length);
     return this.#database.read(tier, key, offset, length).catch(rethrow);
   }
 
@@ -103,8 +112,9 @@ export class IndexedDBDriver extends PageCachingDriver {
   }
 
   protected async remove(tier: Tier, key: string): Promise<void> {
+    if (tier === DATA) this.#data.forget();
     await this.#database.delete(tier, key).catch(rethrow);
-    if (this.#collections > 0 && tier === 2)
+    if (this.#collections > 0 && tier === DATA)
       this.#roomExpectedUntil = performance.now() + RELEASE_MILLISECONDS;
   }
 }

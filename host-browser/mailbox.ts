@@ -8,6 +8,10 @@ const CRATE_BYTES = 3 << 19;
 const LEAST_CRATED_BYTES = 256 << 10;
 const MOST_EMPTY_CRATES = 4;
 
+/** A buffer costs more to make and to send than a few KiB do to copy, so small values share one. */
+const TRAY_BYTES = 32 << 10;
+const MOST_SHARING_BYTES = TRAY_BYTES / 8;
+
 export type Port = Pick<Worker, "postMessage" | "addEventListener">;
 
 interface Delivery<Message> {
@@ -20,6 +24,9 @@ export class Mailbox<Out, In> {
   readonly #port: Port;
   #messages: Out[] = [];
   #transfer: Transferable[] = [];
+  /** It is copied and never handed over, since a value in it may leave with a later delivery. */
+  #tray: ArrayBuffer | undefined;
+  #trayUsed = 0;
   #crates: ArrayBuffer[] = [];
   /** The other side's, which go back with the next messages. */
   #empties: ArrayBuffer[] = [];
@@ -34,10 +41,7 @@ export class Mailbox<Out, In> {
 
   /** A copy that can be sent. */
   pack(bytes: Uint8Array): Uint8Array {
-    const { length } = bytes;
-    // Not `slice`, which a Buffer answers with a view, and shared memory with shared memory.
-    if (length < LEAST_CRATED_BYTES || length > CRATE_BYTES) return new Uint8Array(bytes);
-    const copy = new Uint8Array(this.#crates.pop() ?? new ArrayBuffer(CRATE_BYTES), 0, length);
+    const copy = this.#roomFor(bytes.length);
     copy.set(bytes);
     return copy;
   }
@@ -52,7 +56,7 @@ export class Mailbox<Out, In> {
 
   /** `data` is inside the message, and comes from `pack`. */
   send(message: Out, data?: Uint8Array | string): void {
-    if (this.#messages.push(message) === 1) queueMicrotask(this.flush);
+    if (this.#messages.push(message) === 1) queueMicrotask(this.#flush);
     if (typeof data === "object" && data.length >= LEAST_TRANSFER_BYTES) {
       this.#transfer.push(data.buffer);
     }
@@ -65,8 +69,20 @@ export class Mailbox<Out, In> {
     this.#port.postMessage({ messages: [mail] }, buffer ? [buffer] : []);
   }
 
-  readonly flush = (): void => {
-    if (this.#messages.length === 0) return;
+  #roomFor(length: number): Uint8Array {
+    if (length >= LEAST_CRATED_BYTES && length <= CRATE_BYTES) {
+      return new Uint8Array(this.#crates.pop() ?? new ArrayBuffer(CRATE_BYTES), 0, length);
+    }
+    if (length > MOST_SHARING_BYTES) return new Uint8Array(length);
+    if (!this.#tray || this.#trayUsed + length > TRAY_BYTES) {
+      [this.#tray, this.#trayUsed] = [new ArrayBuffer(TRAY_BYTES), 0];
+    }
+    this.#trayUsed += length;
+    return new Uint8Array(this.#tray, this.#trayUsed - length, length);
+  }
+
+  readonly #flush = (): void => {
+    this.#tray = undefined;
     const delivery: Delivery<Out> = { messages: this.#messages, empties: this.#empties };
     const transfer = [...this.#transfer, ...this.#empties];
     [this.#messages, this.#transfer, this.#empties] = [[], [], []];

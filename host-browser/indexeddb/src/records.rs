@@ -56,6 +56,9 @@ pub async fn range(
     if let Some(bytes) = record.dyn_ref::<Uint8Array>() {
         Ok(bytes.subarray(start, end))
     } else if let Some(blob) = record.dyn_ref::<Blob>() {
+        if start == 0 && f64::from(end) >= blob.size() {
+            return bytes_of(blob).await;
+        }
         bytes_of(&blob.slice_with_f64_and_f64(start.into(), end.into())?).await
     } else if let Some(size) = record.as_f64() {
         join_pieces(store, key, start, end.min(size as u32)).await
