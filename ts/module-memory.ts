@@ -27,14 +27,6 @@ export class ModuleMemory {
     return this.#bytes.slice(address, address + length);
   }
 
-  /** For a few bytes, which a loop copies sooner than a view can be made. */
-  fill(target: Uint8Array, address: number): Uint8Array {
-    this.#renew();
-    const bytes = this.#bytes;
-    for (let at = 0; at < target.length; at++) target[at] = bytes[address + at] as number;
-    return target;
-  }
-
   copyFloats(address: number, count: number): Float32Array {
     this.#renew();
     return this.#floats.slice(address / 4, address / 4 + count);

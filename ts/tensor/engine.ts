@@ -3,7 +3,8 @@ import { messageOf } from "../errors.js";
 import { ModuleMemory } from "../module-memory.js";
 import { checkBlock, checkBudget, checkHost, checkValues } from "./arguments.js";
 import { TtsError, TtsStoreError } from "./errors.js";
-import { HostBridge, KEY_BYTES } from "./host-bridge.js";
+import { HostBridge } from "./host-bridge.js";
+import { KEY_BYTES } from "./key-map.js";
 import type { AsyncTtsHostIO, TensorId, TtsModule, TtsPolicy, TtsTickBudget } from "./types.js";
 
 /** Room for the longest JSON that the module writes. */

@@ -4,10 +4,9 @@ import type { ModuleMemory } from "../module-memory.js";
 import { ignore } from "../signals.js";
 import { Tickets } from "../tickets.js";
 import { TtsError } from "./errors.js";
+import { KEY_BYTES, sharedKey, sharedWords } from "./key-map.js";
 import { keepsNoArgument } from "./memory-io.js";
 import type { AsyncTtsHostIO } from "./types.js";
-
-export const KEY_BYTES = 20;
 
 /** Serves the module's three imports from a tensor host. */
 export class HostBridge {
@@ -15,7 +14,6 @@ export class HostBridge {
   readonly #memory: ModuleMemory;
   readonly #tickets: Tickets;
   readonly #mayPend: boolean;
-  readonly #lentKey = new Uint8Array(KEY_BYTES);
   /** What the host last threw, because a code carries no text. */
   lastFailure: unknown;
 
@@ -52,8 +50,11 @@ export class HostBridge {
   };
 
   #keyAt(address: number, length: number): Uint8Array {
-    const mayLend = length === KEY_BYTES && keepsNoArgument(this.#io);
-    return mayLend ? this.#memory.fill(this.#lentKey, address) : this.#memory.copy(address, length);
+    if (length !== KEY_BYTES || !keepsNoArgument(this.#io))
+      return this.#memory.copy(address, length);
+    for (let at = 0; at < KEY_BYTES; at += 4)
+      sharedWords[at / 4] = this.#memory.int32(address + at);
+    return sharedKey;
   }
 
   #settle<T>(ticket: number, answer: Answer<T>, toStatus: (value: T) => number): number {

@@ -1,3 +1,4 @@
+import { KeyMap } from "./key-map.js";
 import type { AsyncTtsHostIO, TtsHostIO } from "./types.js";
 
 const SLAB_BYTES = 64 << 10;
@@ -12,54 +13,38 @@ interface Slab {
   live: number;
 }
 
-/** In its slab lie its key, and then its data. */
 interface Block {
-  readonly tier: number;
-  readonly keyLength: number;
   slab: Slab;
   start: number;
   length: number;
-  /** Another with the same hash. */
-  next: Block | undefined;
 }
 
 const NOWHERE = slabOf(0);
 
 /** Keeps tensor blocks in memory. Bytes that it has given out never change. */
 export class MemoryHostIO implements TtsHostIO {
-  /** By hash, since making a string of each key would be a fifth of a put's time. */
-  readonly #blocks = new Map<number, Block>();
+  readonly #blocks = new KeyMap<Block>();
   #open = slabOf(0);
 
   readBlock(tier: number, key: Uint8Array): Uint8Array | null {
-    const block = find(this.#blocks.get(hashOf(tier, key)), tier, key);
-    return block ? bytesOf(block, key.length) : null;
+    const block = this.#blocks.get(tier, key);
+    return block ? bytesOf(block) : null;
   }
 
   writeBlock(tier: number, key: Uint8Array, data: Uint8Array): void {
-    const hash = hashOf(tier, key);
-    const next = this.#blocks.get(hash);
-    const old = find(next, tier, key);
-    const keyLength = key.length;
-    const block = old ?? { tier, keyLength, slab: NOWHERE, start: 0, length: 0, next };
-    const slab = this.#slabWithRoom(keyLength + data.length);
+    const old = this.#blocks.get(tier, key);
+    const block = old ?? { slab: NOWHERE, start: 0, length: 0 };
+    const slab = this.#slabWithRoom(data.length);
     // Only now, since making room may have moved the block.
     const { slab: left, length } = block;
-    slab.bytes.set(key, slab.used);
-    slab.bytes.set(data, slab.used + keyLength);
-    occupy(slab, block, keyLength + data.length);
+    place(block, data, slab);
     if (old) this.#release(left, length);
-    else this.#blocks.set(hash, block);
+    else this.#blocks.add(tier, key, block);
   }
 
   deleteBlock(tier: number, key: Uint8Array): void {
-    const hash = hashOf(tier, key);
-    const first = this.#blocks.get(hash);
-    const block = find(first, tier, key);
+    const block = this.#blocks.remove(tier, key);
     if (!block) return;
-    const rest = without(block, first);
-    if (rest) this.#blocks.set(hash, rest);
-    else this.#blocks.delete(hash);
     const { slab, length } = block;
     block.slab = NOWHERE;
     this.#release(slab, length);
@@ -81,20 +66,18 @@ export class MemoryHostIO implements TtsHostIO {
   }
 
   /** A few survivors must not keep a whole slab alive. */
-  #emptyIfSparse(sparse: Slab): void {
-    if (2 * sparse.live >= sparse.used) return;
-    for (const block of sparse.blocks) {
-      if (block.slab !== sparse) continue;
-      const slab = this.#slabWithRoom(block.length);
-      slab.bytes.set(bytesOf(block, 0), slab.used);
-      occupy(slab, block, block.length);
+  #emptyIfSparse(slab: Slab): void {
+    if (2 * slab.live >= slab.used) return;
+    for (const block of slab.blocks) {
+      if (block.slab === slab) place(block, bytesOf(block), this.#slabWithRoom(block.length));
     }
   }
 }
 
+const { readBlock, writeBlock, deleteBlock } = MemoryHostIO.prototype;
+
 /** Whether a host may be lent keys and data. One that overrides our methods may keep them. */
 export function keepsNoArgument(io: AsyncTtsHostIO): boolean {
-  const { readBlock, writeBlock, deleteBlock } = MemoryHostIO.prototype;
   return (
     io.writeBlock === writeBlock && io.readBlock === readBlock && io.deleteBlock === deleteBlock
   );
@@ -104,42 +87,16 @@ function slabOf(length: number): Slab {
   return { bytes: new Uint8Array(length), blocks: [], used: 0, live: 0 };
 }
 
-/** Gives `block` the next bytes of `slab`. */
-function occupy(slab: Slab, block: Block, length: number): void {
+function place(block: Block, data: Uint8Array, slab: Slab): void {
+  slab.bytes.set(data, slab.used);
   slab.blocks.push(block);
   block.slab = slab;
   block.start = slab.used;
-  block.length = length;
-  slab.used += length;
-  slab.live += length;
+  block.length = data.length;
+  slab.used += data.length;
+  slab.live += data.length;
 }
 
-function bytesOf({ slab, start, length }: Block, skipped: number): Uint8Array {
-  return slab.bytes.subarray(start + skipped, start + length);
-}
-
-/** FNV-1a, cut to the 30 bits that an engine keeps without allocating. */
-function hashOf(tier: number, key: Uint8Array): number {
-  let hash = Math.imul(0x811c9dc5 ^ tier, 0x01000193);
-  for (let at = 0; at < key.length; at++) hash = Math.imul(hash ^ (key[at] as number), 0x01000193);
-  return hash & 0x3fffffff;
-}
-
-function find(first: Block | undefined, tier: number, key: Uint8Array): Block | undefined {
-  let block = first;
-  while (block && !(block.tier === tier && hasKey(block, key))) block = block.next;
-  return block;
-}
-
-function hasKey({ slab: { bytes }, start, keyLength }: Block, key: Uint8Array): boolean {
-  let at = 0;
-  while (at < keyLength && bytes[start + at] === key[at]) at++;
-  return at === keyLength && at === key.length;
-}
-
-/** The chain that starts at `first`, less one block. */
-function without(block: Block, first: Block | undefined): Block | undefined {
-  if (!first || first === block) return first?.next;
-  first.next = without(block, first.next);
-  return first;
+function bytesOf({ slab, start, length }: Block): Uint8Array {
+  return slab.bytes.subarray(start, start + length);
 }

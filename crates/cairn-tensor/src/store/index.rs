@@ -24,6 +24,12 @@ pub fn hash(value: impl Hash) -> u64 {
     FixedState::default().hash_one(value)
 }
 
+/// Numbers hash sooner than bytes.
+#[inline(never)]
+fn key_hash(key: Key) -> u64 {
+    hash((key.tensor(), key.block()))
+}
+
 #[derive(Default)]
 pub struct Index {
     pub pages: Vec<Page>,
@@ -74,7 +80,7 @@ impl Index {
     }
 
     pub fn find(&self, key: Key) -> Option<SlotId> {
-        self.ids.find(hash(key.0), |&id| self[id].key == key).copied()
+        self.ids.find(key_hash(key), |&id| self[id].key == key).copied()
     }
 
     pub fn len(&self) -> usize {
@@ -129,12 +135,13 @@ impl Index {
             ensure_room(2 * TABLE_BYTES_PER_ID * self.ids.len())?;
         }
         *self.place(id) = Some(slot);
-        self.ids.insert_unique(hash(slot.key.0), id, |&id| hash(slot_in(&self.pages, id).key.0));
+        self.ids
+            .insert_unique(key_hash(slot.key), id, |&id| key_hash(slot_in(&self.pages, id).key));
         Ok(())
     }
 
     pub fn release(&mut self, id: SlotId) {
-        if let Ok(entry) = self.ids.find_entry(hash(self[id].key.0), |&other| other == id) {
+        if let Ok(entry) = self.ids.find_entry(key_hash(self[id].key), |&other| other == id) {
             entry.remove();
         }
         *self.place(id) = None;
