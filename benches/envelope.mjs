@@ -37,6 +37,7 @@ async function codecs(path, payload) {
     report.speed(`${work}, the crate`, ["upstream", upstream[work]], crate[work], rate, 1);
     report.speed(`${work}, the module`, ["upstream", upstream[work]], module[work], rate, 0.7);
   }
+  report.versus("  decode: its tag alone", ["upstream", upstream.decode], module.tag, rate);
 }
 
 async function throughModule(payload) {
@@ -45,8 +46,12 @@ async function throughModule(payload) {
   const encode = await measure.secondsOf(async () => (sealed = await store.seal(payload, KEY)));
   const decode = await measure.secondsOf(async () => (unsealed = await store.unseal(sealed, KEY)));
   assert.ok(payload.equals(unsealed));
+  // Under a wrong key, decoding stops where decompression would begin.
+  const tag = await measure.secondsOf(() =>
+    assert.rejects(store.unseal(sealed, randomBytes(32)), { reason: "bad_hmac" }),
+  );
   await store.close();
-  return { encode, decode };
+  return { encode, decode, tag };
 }
 
 async function command(path, cwd) {

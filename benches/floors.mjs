@@ -10,7 +10,8 @@ import { ROOT, contest, run, secondsOf } from "./support/measure.mjs";
 import * as report from "./support/report.mjs";
 import { SMALL, treePath, weightsPath } from "./support/workloads.mjs";
 
-const MIB = 2 ** 20;
+/** The most that one errand hashes. */
+const SLICE_BYTES = 512 << 10;
 
 const timed = ([name, job]) => [name, async (it) => ({ time: await secondsOf(() => job(it)) })];
 
@@ -41,10 +42,10 @@ async function hasher() {
   const instance = await Instance.create(module, new ModuleMemory(), imports);
   // See crates/cairn-core/src/errand/hash.rs.
   const header = [1, ...new Uint8Array(8)];
-  const order = new Uint8Array(header.length + MIB);
+  const order = new Uint8Array(header.length + SLICE_BYTES);
   order.set(header);
   return ({ length }) => {
-    for (let done = 0; done < length; done += MIB) {
+    for (let done = 0; done < length; done += SLICE_BYTES) {
       if (instance.runErrand(order).length !== 32) throw new Error("the order was not understood");
     }
   };
