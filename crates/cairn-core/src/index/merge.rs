@@ -98,10 +98,10 @@ impl<S: BlockSink> IndexWriter<'_, S> {
             alike
         };
         let count = segments.iter().rev().take_while(is_alike).count();
-        // Joining would be wasted on a shard that one more like segment will send down.
-        let is_nearly_full =
-            total(segments) + segments.last()?.records as usize >= self.shard_records;
-        (count >= SMALL_RUN && !is_nearly_full).then(|| segments[segments.len() - count..].to_vec())
+        let run = &segments[segments.len() - count..];
+        // Joining would be wasted on a shard that one more like run will send down.
+        let is_nearly_full = total(segments) + total(run) * 5 / 4 >= self.shard_records;
+        (count >= SMALL_RUN && !is_nearly_full).then(|| run.to_vec())
     }
 
     /// Changes the index only once all of the step has worked.
