@@ -46,7 +46,7 @@ pub struct Table {
 pub struct Tier {
     /// Oldest first.
     pub runs: Vec<Run>,
-    /// The start of the run that the oldest [`MERGE_WIDTH`] will become. Readers ignore it.
+    /// The start of the run that the oldest `MERGE_WIDTH` will become. Readers ignore it.
     pub draft: Run,
 }
 
