@@ -35,6 +35,10 @@ impl<'a> Row<'a> {
 pub struct Node {
     bytes: Vec<u8>,
     rows: Vec<Span>,
+    /// How many bytes all the keys have in common.
+    shared: usize,
+    /// The four that follow those in each key. Searching these few touches little memory.
+    leads: Vec<u32>,
 }
 
 /// Where a row and its key lie, so that a search parses nothing.
@@ -63,7 +67,11 @@ impl Node {
                 [start, key_end - key.len(), key_end].map(|at| at as u32);
             rows.push(Span { start, key_start, key_end });
         }
-        Some(Self { bytes, rows })
+        let key = |span: &Span| &bytes[span.key_start as usize..span.key_end as usize];
+        let ends = key(rows.first()?).iter().zip(key(rows.last()?));
+        let shared = ends.take_while(|(first, last)| first == last).count();
+        let leads = rows.iter().map(|span| lead(&key(span)[shared..])).collect();
+        Some(Self { bytes, rows, shared, leads })
     }
 
     pub fn row_count(&self) -> usize {
@@ -84,14 +92,51 @@ impl Node {
 
     /// The index of the first row at or after `key`.
     pub fn seek(&self, key: &[u8]) -> usize {
-        self.rows.partition_point(|span| self.key_at(span) < key)
+        let shared = &self.key_at(&self.rows[0])[..self.shared];
+        let Some(lead) = key.strip_prefix(shared).map(lead) else {
+            return if key < shared { 0 } else { self.rows.len() };
+        };
+        let start = self.leads.partition_point(|&it| it < lead);
+        let alike = self.leads[start..].partition_point(|&it| it == lead);
+        start + self.rows[start..start + alike].partition_point(|span| self.key_at(span) < key)
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.bytes.capacity() + self.rows.capacity() * size_of::<Span>()
+        self.bytes.capacity()
+            + self.rows.capacity() * size_of::<Span>()
+            + self.leads.capacity() * size_of::<u32>()
     }
 
     fn key_at(&self, span: &Span) -> &[u8] {
         &self.bytes[span.key_start as usize..span.key_end as usize]
+    }
+}
+
+/// A key that is less than another never has a greater lead.
+fn lead(bytes: &[u8]) -> u32 {
+    u32::from_be_bytes(core::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn seeks_as_a_comparison_of_whole_keys_would() {
+        // Every string of up to six bytes out of 0, 1 and 255.
+        let mut keys = alloc::vec![Vec::new()];
+        for shorter in 0..364 {
+            keys.extend([0, 1, 255].map(|byte| [&keys[shorter][..], &[byte]].concat()));
+        }
+        keys.sort();
+        for (first, count, step) in [(0, 1093, 1), (3, 100, 7), (400, 30, 1), (500, 1, 1)] {
+            let held: Vec<_> = keys[first..].iter().step_by(step).take(count).collect();
+            let mut bytes = Vec::new();
+            held.iter().for_each(|key| Row { key, position: 1, value: None }.encode(&mut bytes));
+            let node = Node::parse(bytes).unwrap();
+            for key in &keys {
+                assert_eq!(node.seek(key), held.partition_point(|&it| it < key), "{key:?}");
+            }
+        }
     }
 }
