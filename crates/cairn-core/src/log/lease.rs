@@ -129,3 +129,30 @@ impl<L: Deref<Target = Ledger>> BlockSink for Lease<L> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{BlockIo, Config, Folder, MemoryIo};
+    use alloc::rc::Rc;
+
+    /// A merge goes on past damage in what it reads, and so may overlook the first report.
+    #[test]
+    fn a_clash_fails_every_later_settling_and_spares_the_other_block() -> Result<()> {
+        futures_executor::block_on(async {
+            let io = Rc::new(MemoryIo::default());
+            let ledger = Ledger::new(io.clone(), Config::default(), 1);
+            ledger.create([1; 16]).await?;
+            let mut lease = Lease::new(&ledger, Purpose::Checkpoint);
+            let key = Folder::Index.key(lease.next_id().await?);
+            io.write(key, b"theirs".to_vec()).await?;
+
+            lease.write(key, b"ours".to_vec()).await?;
+            assert!(lease.settle_one(key).await.is_err_and(|error| error.is_damage()));
+            assert!(lease.settle().await.is_err_and(|error| error.is_damage()));
+            lease.abandon().await;
+            assert_eq!(io.read(key, 0, 9).await?, Some(b"theirs".to_vec()));
+            Ok(())
+        })
+    }
+}
