@@ -85,12 +85,13 @@ impl Ledger {
     pub(super) async fn append(&self, request: Request) -> Result<Receipt> {
         let slot = Rc::new(Cell::new(None));
         self.queue.borrow_mut().push_back(Waiting { request, answer: Answer(Some(slot.clone())) });
-        yield_now().await;
         let _turn = self.log_turns.take().await;
         loop {
             if let Some(result) = slot.take() {
                 return result;
             }
+            // Calls that were made together get in line, and share the commit.
+            yield_now().await;
             let mut batch = self.take_batch();
             let requests: Vec<_> = batch.iter().map(|waiting| &waiting.request).collect();
             match Box::pin(self.commit_batch(&requests)).await {

@@ -21,13 +21,13 @@ impl Ledger {
     /// Afterwards the state includes every commit that was acknowledged before this call.
     pub async fn refresh(&self) -> Result<()> {
         let looks_before = self.looks_begun.get();
-        let is_served = || self.last_look_done.get() > looks_before;
-        yield_now().await;
-        if is_served() {
+        let _turn = self.log_turns.take().await;
+        if self.last_look_done.get() > looks_before {
             return Ok(());
         }
-        let _turn = self.log_turns.take().await;
-        if is_served() { Ok(()) } else { alloc::boxed::Box::pin(self.catch_up()).await }
+        // Calls that were made together get in line, and share the look.
+        yield_now().await;
+        alloc::boxed::Box::pin(self.catch_up()).await
     }
 
     /// The caller holds a turn at the log.
