@@ -35,19 +35,17 @@ export abstract class PageCachingDriver implements Driver {
 
   read(tier: Tier, key: string, offset: number, length: number): Answer<Uint8Array | undefined> {
     // A commit's number can be written again. The engine reads its start before it relies on it.
-    const isFollowingLog = tier === 0 && offset === 0;
-    if (isFollowingLog) this.#forget(key);
+    if (tier === 0 && offset === 0) this.#forget(key);
     const start = offset % PAGE_BYTES;
-    const isShort = length > 0 && length <= Math.min(LONGEST_CACHED_READ, PAGE_BYTES - start);
-    if (isFollowingLog || !isShort) return this.readRange(tier, key, offset, length);
-
-    const page = this.#page(tier, key, offset - start);
-    if (!(page instanceof Promise)) return page?.subarray(start, start + length);
-    // The page's read may have begun before the block was written.
-    return page.then(
-      (bytes) =>
-        bytes?.subarray(start, start + length) ?? this.readRange(tier, key, offset, length),
-    );
+    const inPage = Math.min(length, PAGE_BYTES - start);
+    const isAtHand = inPage === length && this.#blocks.get(key)?.pages.has(offset - start);
+    if (length === 0 || (length > LONGEST_CACHED_READ && !isAtHand)) {
+      return this.readRange(tier, key, offset, length);
+    }
+    const first = this.#readInPage(tier, key, offset, inPage);
+    if (inPage === length) return first;
+    const second = this.#readInPage(tier, key, offset + inPage, length - inPage);
+    return Promise.all([first, second]).then(join);
   }
 
   /** A checkpoint will soon read back what small commits carry. */
@@ -73,18 +71,25 @@ export abstract class PageCachingDriver implements Driver {
     this.#bytes = 0;
   }
 
+  #readInPage(tier: Tier, key: string, offset: number, length: number): Page {
+    const start = offset % PAGE_BYTES;
+    const block = this.#use(key);
+    const known = block.pages.get(offset - start);
+    const page = known ?? this.#load(tier, key, offset - start, block);
+    if (!(page instanceof Promise)) return page?.subarray(start, start + length);
+    block.pages.set(offset - start, page);
+    return page.then((bytes) => {
+      // A read that was under way may have begun before the block was written.
+      if (!bytes && known) return this.readRange(tier, key, offset, length);
+      return bytes?.subarray(start, start + length);
+    });
+  }
+
   #use(key: string): Block {
     const block = this.#blocks.get(key) ?? { pages: new Map<number, Page>(), bytes: 0 };
     this.#blocks.delete(key);
     this.#blocks.set(key, block);
     return block;
-  }
-
-  #page(tier: Tier, key: string, offset: number): Page {
-    const block = this.#use(key);
-    const page = block.pages.get(offset) ?? this.#load(tier, key, offset, block);
-    block.pages.set(offset, page);
-    return page;
   }
 
   async #load(tier: Tier, key: string, offset: number, block: Block): Promise<Awaited<Page>> {
@@ -113,4 +118,12 @@ export abstract class PageCachingDriver implements Driver {
     this.#bytes -= this.#blocks.get(key)?.bytes ?? 0;
     this.#blocks.delete(key);
   }
+}
+
+function join([first, second]: [Awaited<Page>, Awaited<Page>]): Awaited<Page> {
+  if (!first || !second) return undefined;
+  const joined = new Uint8Array(first.length + second.length);
+  joined.set(first);
+  joined.set(second, first.length);
+  return joined;
 }
