@@ -1,5 +1,5 @@
 import type { Parcel } from "../ts/helpers.js";
-import type { HelperMail } from "./messages.js";
+import type { HelperMail, OpenOrder } from "./messages.js";
 
 /** Below this, handing a buffer over costs more than copying it. */
 const LEAST_TRANSFER_BYTES = 32 << 10;
@@ -14,15 +14,23 @@ const MOST_SHARING_BYTES = TRAY_BYTES / 8;
 
 export type Port = Pick<Worker, "postMessage" | "addEventListener">;
 
-interface Delivery<Message> {
-  messages: Message[];
-  empties?: ArrayBuffer[];
+/** Where a message's bytes lie among the buffers of its delivery. */
+type Place = [buffer: number, offset: number, length: number];
+
+interface Letter {
+  kind: string;
+  data?: Uint8Array | string | Place;
 }
 
+/** JSON is several times as fast as the browser's own cloning of many small objects. */
+type Delivery<Message> =
+  { cloned: Message } | { json: string; buffers: ArrayBuffer[]; empties: ArrayBuffer[] };
+
 /** Sends the messages of one task together, so that calls made together still share a commit. */
-export class Mailbox<Out, In> {
+export class Mailbox<Out extends Letter, In extends Letter> {
   readonly #port: Port;
-  #messages: Out[] = [];
+  #messages: Letter[] = [];
+  #buffers: ArrayBuffer[] = [];
   #transfer: Transferable[] = [];
   /** It is copied and never handed over, since a value in it may leave with a later delivery. */
   #tray: ArrayBuffer | undefined;
@@ -34,8 +42,15 @@ export class Mailbox<Out, In> {
   constructor(port: Port, receive: (message: In) => void) {
     this.#port = port;
     port.addEventListener("message", ({ data }: MessageEvent<Delivery<In>>) => {
-      if (data.empties) this.#crates = [...data.empties, ...this.#crates].slice(-MOST_EMPTY_CRATES);
-      data.messages.forEach(receive);
+      if ("cloned" in data) return receive(data.cloned);
+      this.#crates = [...data.empties, ...this.#crates].slice(-MOST_EMPTY_CRATES);
+      for (const message of JSON.parse(data.json) as In[]) {
+        const place = message.data;
+        if (Array.isArray(place)) {
+          message.data = new Uint8Array(data.buffers[place[0]] as ArrayBuffer, place[1], place[2]);
+        }
+        receive(message);
+      }
     });
   }
 
@@ -54,19 +69,23 @@ export class Mailbox<Out, In> {
     }
   }
 
-  /** `data` is inside the message, and comes from `pack`. */
-  send(message: Out, data?: Uint8Array | string): void {
+  /** Takes the message over. Bytes may only be its `data`, and come from `pack`. */
+  send(message: Out): void {
+    if (message.data instanceof Uint8Array) message.data = this.#enclose(message.data);
     if (this.#messages.push(message) === 1) queueMicrotask(this.#flush);
-    if (typeof data === "object" && data.length >= LEAST_TRANSFER_BYTES) {
-      this.#transfer.push(data.buffer);
-    }
   }
 
-  /** Sends at once, since a thread is waiting for it. */
-  forward(mail: HelperMail): void {
-    const message = mail.kind === "end" ? undefined : mail.message;
+  /** Sends at once what JSON cannot carry. */
+  forward(mail: HelperMail | OpenOrder): void {
+    const message = "message" in mail ? mail.message : undefined;
     const buffer = (message as Partial<Parcel> | undefined)?.buffer;
-    this.#port.postMessage({ messages: [mail] }, buffer ? [buffer] : []);
+    this.#port.postMessage({ cloned: mail }, buffer ? [buffer] : []);
+  }
+
+  #enclose({ buffer, byteOffset, length }: Uint8Array): Place {
+    if (buffer !== this.#buffers.at(-1)) this.#buffers.push(buffer as ArrayBuffer);
+    if (length >= LEAST_TRANSFER_BYTES) this.#transfer.push(buffer);
+    return [this.#buffers.length - 1, byteOffset, length];
   }
 
   #roomFor(length: number): Uint8Array {
@@ -83,9 +102,10 @@ export class Mailbox<Out, In> {
 
   readonly #flush = (): void => {
     this.#tray = undefined;
-    const delivery: Delivery<Out> = { messages: this.#messages, empties: this.#empties };
+    const json = JSON.stringify(this.#messages);
+    const delivery: Delivery<Out> = { json, buffers: this.#buffers, empties: this.#empties };
     const transfer = [...this.#transfer, ...this.#empties];
-    [this.#messages, this.#transfer, this.#empties] = [[], [], []];
+    [this.#messages, this.#buffers, this.#transfer, this.#empties] = [[], [], [], []];
     this.#port.postMessage(delivery, transfer);
   };
 }

@@ -20,8 +20,9 @@ export interface Request {
   mayAbort: boolean;
 }
 
-export type Order =
-  Request | ({ kind: "open"; id: number } & Opening) | { kind: "abort" | "close"; id: number };
+export type OpenOrder = { kind: "open"; id: number } & Opening;
+
+export type Order = Request | OpenOrder | { kind: "abort" | "close"; id: number };
 
 export type Report =
   | { kind: "done"; id: number; reply: unknown; data?: Uint8Array }

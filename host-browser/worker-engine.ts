@@ -74,7 +74,8 @@ export class WorkerEngine implements Engine {
   #order(order: Order): Promise<unknown> {
     return new Promise((resolve, reject) => {
       this.#lifecycle = { resolve, reject };
-      this.#mailbox.send(order);
+      if (order.kind === "open") this.#mailbox.forward(order);
+      else this.#mailbox.send(order);
     });
   }
 
@@ -103,7 +104,7 @@ export class WorkerEngine implements Engine {
     const { operation, fields, extras } = call;
     const data = typeof extras.data === "object" ? this.#mailbox.pack(extras.data) : extras.data;
     const mayAbort = Boolean(extras.signal ?? extras.onProgress);
-    this.#mailbox.send({ kind: "request", id, operation, fields, data, mayAbort }, data);
+    this.#mailbox.send({ kind: "request", id, operation, fields, data, mayAbort });
     // Only the worker knows whether the abort came in time.
     call.stopWatching = watch(extras.signal, () => this.#mailbox.send({ kind: "abort", id }));
   }

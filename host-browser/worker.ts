@@ -44,7 +44,7 @@ async function carryOut(order: Order): Promise<void> {
 
 async function serve(request: Request): Promise<void> {
   const { reply, data } = await readAhead.perform(request);
-  mailbox.send({ kind: "done", id: request.id, reply, data }, data);
+  mailbox.send({ kind: "done", id: request.id, reply, data });
   readAhead.follow(request, reply);
 }
 

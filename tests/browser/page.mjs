@@ -77,7 +77,7 @@ export async function useHelpers({ isBroken }) {
       this.addEventListener(
         "message",
         ({ data }) =>
-          (seen.answers += data.messages[0].message?.id > 0 && data.messages[0].kind === "answer"),
+          (seen.answers += data.cloned?.message?.id > 0 && data.cloned.kind === "answer"),
       );
     }
 
