@@ -11,6 +11,7 @@ import { scratch } from "./support/scratch.mjs";
 
 const browser = await startBrowser({ after }, "chromium");
 const on = (page, ...args) => callOn(page, "/tests/browser/page.mjs", ...args);
+const onDriver = (page, ...args) => callOn(page, "/tests/browser/driver.mjs", ...args);
 
 /** Each server is an origin with storage of its own. */
 async function tabs(t, count, headers) {
@@ -102,7 +103,17 @@ for (const name of ["chromium", "firefox"]) {
       assert.deepEqual({ workers, ended }, { workers: 2, ended: 2 });
     }
   });
+
+  test(`in ${name} the check after a commit misses no root that another writer has made`, async (t) => {
+    await onDriver(await openTab(await startBrowser(t, name), await serve(t)), "raceRoots");
+  });
 }
+
+test("a block becomes a Blob once it is longer than a cached page", async (t) => {
+  const sizes = [60 << 10, (60 << 10) + 1, 256 << 10, (256 << 10) + 1];
+  const kinds = await onDriver((await tabs(t, 1))[0], "kindsOfRecord", sizes);
+  assert.deepEqual(kinds, ["Uint8Array", "Number", "Number", "Blob"]);
+});
 
 test("persist gives the browser's answer, and estimate then shows it", async (t) => {
   const [page] = await tabs(t, 1);

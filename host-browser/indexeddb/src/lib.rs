@@ -22,6 +22,7 @@ use js_sys::Promise;
 use reader::Reader;
 use reserve::Reserve;
 use std::rc::Rc;
+use tail::Tail;
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::future_to_promise;
 use writer::Writer;
@@ -42,10 +43,12 @@ impl Database {
     pub async fn open(name: String, create: bool, patience: u32) -> Result<Database, JsValue> {
         let connection = Rc::new(Connection::open(&name, create, patience).await?);
         let reserve = Rc::new(Reserve::new(connection.clone()));
+        let tail = Rc::<Tail>::default();
         Ok(Self {
-            readers: TIERS.map(|tier| Rc::new(Reader::new(connection.clone(), tier))),
-            writers: TIERS
-                .map(|tier| Rc::new(Writer::new(connection.clone(), reserve.clone(), tier))),
+            readers: TIERS.map(|tier| Rc::new(Reader::new(connection.clone(), tail.clone(), tier))),
+            writers: TIERS.map(|tier| {
+                Rc::new(Writer::new(connection.clone(), reserve.clone(), tail.clone(), tier))
+            }),
             connection,
             reserve,
         })

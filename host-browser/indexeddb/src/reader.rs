@@ -1,10 +1,10 @@
 //! Reads ranges of one tier's blocks.
 
-use crate::connection::{Connection, TIERS};
+use crate::connection::Connection;
 use crate::error::Result;
 use crate::events::result_of;
 use crate::records;
-use crate::tail::Tail;
+use crate::tail::{LOG, Tail};
 use js_sys::Uint8Array;
 use std::cell::Cell;
 use std::rc::Rc;
@@ -19,20 +19,23 @@ type Ask = fn(&IdbObjectStore, &JsValue) -> std::result::Result<IdbRequest, JsVa
 pub struct Reader {
     connection: Rc<Connection>,
     tier: &'static str,
-    tail: Tail,
+    tail: Rc<Tail>,
     /// The latest transaction, and how many requests it has had.
     latest: Cell<Option<(IdbObjectStore, u32)>>,
 }
 
 impl Reader {
-    pub fn new(connection: Rc<Connection>, tier: &'static str) -> Self {
-        Self { connection, tier, tail: Tail::default(), latest: Cell::new(None) }
+    pub fn new(connection: Rc<Connection>, tail: Rc<Tail>, tier: &'static str) -> Self {
+        Self { connection, tier, tail, latest: Cell::new(None) }
     }
 
     pub async fn read(&self, key: &str, offset: u32, length: u32) -> Result<Option<Uint8Array>> {
-        let is_following_log = self.tier == TIERS[0] && offset == 0;
-        if is_following_log && self.tail.lacks(&self.connection, key).await? {
-            return Ok(None);
+        if self.tier == LOG && offset == 0 {
+            match self.tail.has(&self.connection, key).await? {
+                Some(false) => return Ok(None),
+                Some(true) if length == 0 => return Ok(Some(Uint8Array::new_with_length(0))),
+                _ => {}
+            }
         }
         let ask = if length == 0 { IdbObjectStore::get_key } else { IdbObjectStore::get };
         let (store, request) = self.request(ask, &key.into())?;

@@ -3,13 +3,16 @@
 const { add } = IDBObjectStore.prototype;
 const { transaction } = IDBDatabase.prototype;
 let writes = 0;
+let reads = 0;
 
 IDBDatabase.prototype.transaction = function (stores, mode, options) {
   if (mode === "readwrite" && options.durability === "strict") writes++;
+  if (mode === undefined) reads++;
   return transaction.call(this, stores, mode, options);
 };
 
 export const writeTransactions = () => writes;
+export const readTransactions = () => reads;
 
 const eventOf = (request, type) =>
   new Promise((resolve) => request.addEventListener(type, () => resolve(request)));

@@ -10,6 +10,7 @@ use web_sys::Blob;
 wasm_bindgen_test_configure!(run_in_dedicated_worker);
 
 const PATIENCE: u32 = 60_000;
+const LOG: usize = 0;
 const DATA: usize = 2;
 
 #[wasm_bindgen(module = "/src/tests.js")]
@@ -20,6 +21,8 @@ extern "C" {
     fn refuse_blobs(are_refused: bool);
     #[wasm_bindgen(js_name = writeTransactions)]
     fn write_transactions() -> u32;
+    #[wasm_bindgen(js_name = readTransactions)]
+    fn read_transactions() -> u32;
     async fn upgrade(name: &str, version: u32);
     #[wasm_bindgen(js_name = blockDeletion)]
     async fn block_deletion(name: &str);
@@ -98,6 +101,29 @@ async fn writes_share_a_transaction_that_a_taken_key_does_not_spoil() {
     assert_eq!(write_transactions(), before + 1);
     assert_eq!(read(&database, "b", 0, 9).await.unwrap(), b"first");
     assert_eq!(read(&database, "c", 0, 9).await.unwrap(), b"second");
+}
+
+#[wasm_bindgen_test]
+async fn the_check_after_a_commit_is_under_way_before_it_is_asked_for() {
+    let database = open("following").await;
+    let add = |key: &str| {
+        was_created(database.write(LOG, key.into(), Uint8Array::new_with_length(1).into()))
+    };
+    let has = async |key: &str| {
+        !JsFuture::from(database.read(LOG, key.into(), 0, 0)).await.unwrap().is_undefined()
+    };
+    let check = async || [has("checkpoints/1").await, has("roots/1").await];
+    assert!(add("checkpoints/1").await);
+    assert_eq!(check().await, [true, false]);
+
+    assert!(add("commits/1").await);
+    let before = read_transactions();
+    assert_eq!(check().await, [true, false]);
+    assert_eq!(read_transactions(), before);
+
+    assert!(add("commits/2").await && add("roots/1").await);
+    JsFuture::from(database.delete(LOG, "checkpoints/1".into())).await.unwrap();
+    assert_eq!(check().await, [false, true]);
 }
 
 #[wasm_bindgen_test]

@@ -5,6 +5,7 @@ use crate::error::{Code, Result, text_of};
 use crate::events::completion_of;
 use crate::records;
 use crate::reserve::Reserve;
+use crate::tail::{LOG, Tail};
 use js_sys::{Function, Promise};
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -23,6 +24,7 @@ struct Change {
 pub struct Writer {
     connection: Rc<Connection>,
     reserve: Rc<Reserve>,
+    tail: Rc<Tail>,
     tier: &'static str,
     waiting: RefCell<Vec<Change>>,
     is_running: Cell<bool>,
@@ -31,10 +33,16 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub fn new(connection: Rc<Connection>, reserve: Rc<Reserve>, tier: &'static str) -> Self {
+    pub fn new(
+        connection: Rc<Connection>,
+        reserve: Rc<Reserve>,
+        tail: Rc<Tail>,
+        tier: &'static str,
+    ) -> Self {
         Self {
             connection,
             reserve,
+            tail,
             tier,
             waiting: RefCell::default(),
             is_running: Cell::new(false),
@@ -115,6 +123,8 @@ impl Writer {
         if requests.is_err() {
             // If this fails too, the transaction has ended already.
             _ = transaction.abort();
+        } else if let (LOG, [.., Change { key, block: Some(_), .. }]) = (self.tier, batch) {
+            self.tail.follow_write(&self.connection, key);
         }
         let completion = completion_of(&transaction).await;
         let requests = requests?;
