@@ -21,6 +21,15 @@ export const cacheCases = {
     equal(await namesIn(store), ["c", "d", "e"]);
   },
 
+  async "an entry that takes far less than its size does not make others go"(open) {
+    const store = await open({ budget: 4.5 * MIB });
+    const put = (index) => store.put(noise(MIB / 2, index), { name: `${index}` });
+    for (let index = 0; index < 8; index++) await put(index);
+    await store.put(new Uint8Array(16 * MIB), { name: "zeros" });
+    await put(8);
+    equal(await namesIn(store), [..."12345678", "zeros"]);
+  },
+
   async "small puts in flight keep to a budget too"(open) {
     const store = await open({ budget: MIB });
     for (let round = 0; round < 8; round++) {

@@ -93,21 +93,23 @@ impl Store {
     pub async fn evict(&self, budget: u64, plan: &Collection) -> Result<Evicted> {
         let plan = Collection { is_full: true, is_dry_run: false, ..plan.clone() };
         let mut evicted = Evicted { entries: 0, stored: self.stats().await?.stored };
+        // An entry frees its size at most, and far less if it is compressed or shares its chunks.
+        // So the first round trusts the sizes, and each that falls short doubts them twice as much.
+        let mut doubt = 1_u64;
         while evicted.stored > budget {
             let waiting = self.collect(&plan, &|_, _| ()).await?.waiting;
-            let Stats { artifacts, size, stored, .. } = self.stats().await?;
-            evicted.stored = stored;
-            let used = stored.saturating_sub(waiting);
+            evicted.stored = self.stats().await?.stored;
+            let used = evicted.stored.saturating_sub(waiting);
             if used <= budget {
                 break;
             }
             // Some room to spare, so that not every put has to collect.
-            let share = (used - (budget - budget / 16)) as f64 / used as f64;
-            let weight = size.saturating_add(artifacts * ENTRY_OVERHEAD) as f64 * share;
-            match self.remove_least_used(weight as u64).await? {
+            let excess = used - (budget - budget / 16);
+            match self.remove_least_used(excess.saturating_mul(doubt)).await? {
                 Some(removed) => evicted.entries += removed,
                 None => break,
             }
+            doubt = doubt.saturating_mul(2);
         }
         Ok(evicted)
     }
