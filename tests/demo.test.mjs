@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { MIB, concat, noise } from "./conformance/data.mjs";
@@ -34,4 +34,10 @@ test("the demo keeps two versions, shows what they share, and shows names as tex
   await page.click("tr:last-child td button:last-child");
   await untilRows(page, 1);
   assert.match((await textsOf(page, "#stored"))[0], /^4\.\d MB$/);
+
+  const paths = ["sha256:refused", "after"].map((name) => join(dirname(path), name));
+  await Promise.all(paths.map((it) => writeFile(it, "x")));
+  await (await page.$("#picker")).uploadFile(...paths);
+  await untilRows(page, 2);
+  assert.match((await textsOf(page, "#status"))[0], /^Cannot store sha256:refused/);
 });

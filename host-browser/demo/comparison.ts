@@ -13,8 +13,8 @@ export async function compare(store: Store, upperId: string, lowerId: string): P
   const inUpper = byDigest(upper);
   const shared = lower.filter((chunk) => inUpper.has(chunk.digest));
   element("shared").textContent =
-    `${shared.length} of the second file's ${lower.length} chunks are in the first: ` +
-    `${bytes(sizeOf(shared))}, or ${percent(sizeOf(shared), sizeOf(lower))}, stored only once.`;
+    `Chunks of the second file that are in the first: ${shared.length} of ${lower.length}. ` +
+    `That is ${bytes(sizeOf(shared))}, or ${percent(sizeOf(shared), sizeOf(lower))}, stored only once.`;
 }
 
 async function chunksOf(store: Store, id: string): Promise<Chunks> {

@@ -19,12 +19,19 @@ function act(action: () => Promise<void>): void {
 
 async function add(files: File[]): Promise<void> {
   progress.hidden = false;
-  try {
-    for (const file of files) await addOne(file);
-  } finally {
-    progress.hidden = true;
-    await show();
+  const failures: string[] = [];
+  for (const file of files) {
+    await addOne(file).catch((error: unknown) => failures.push(failureOf(file, error)));
   }
+  if (failures.length > 0) say(failures.join(" "), true);
+  progress.hidden = true;
+  await show();
+}
+
+/** A dropped folder looks like a file, until it is read. */
+function failureOf({ name }: File, error: unknown): string {
+  const isFolder = error instanceof DOMException && error.name === "NotFoundError";
+  return `Cannot store ${name}: ${isFolder ? "it is a folder, or has gone" : messageOf(error)}.`;
 }
 
 async function addOne(file: File): Promise<void> {
@@ -34,9 +41,7 @@ async function addOne(file: File): Promise<void> {
   const onProgress = ({ done }: { done: number }): void => {
     progress.value = done / Math.max(1, file.size);
   };
-  const { size, stored } = await store.put(file, { name, onProgress }).catch((error: unknown) => {
-    throw new Error(`Cannot store ${name}: ${messageOf(error)}`);
-  });
+  const { size, stored } = await store.put(file, { name, onProgress });
   say(`${name} has ${bytes(size)}, and took ${bytes(stored)} of new space.`);
 }
 

@@ -19,6 +19,7 @@ export function say(text: string, hasFailed = false): void {
 }
 
 export function bytes(count: number): string {
+  if (count === 1) return "1 byte";
   const power = Math.min(UNITS.length - 1, Math.floor(Math.log10(Math.max(1, count)) / 3));
   return `${(count / 1000 ** power).toFixed(power > 0 ? 1 : 0)} ${UNITS[power]}`;
 }
