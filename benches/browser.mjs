@@ -26,8 +26,13 @@ export async function browser() {
       const url = await serve(scope, { root: site });
       report.heading();
       await compare(url, "small", SMALL, report.perSecond(SMALL.count), [10, 3]);
-      const { floor } = await contest({ floor: (it) => phase(url, it, "commits", SMALL) });
-      report.note("small: the commits alone", [], floor.seconds, report.perSecond(SMALL.count));
+      const parts = await contest({
+        "the commits alone": (profile) => phase(url, profile, "commits", SMALL),
+        "the puts into memory": (profile) => timeInMemory(url, profile),
+      });
+      for (const [name, { seconds }] of Object.entries(parts)) {
+        report.note(`small: ${name}`, [], seconds, report.perSecond(SMALL.count));
+      }
       const throughput = report.throughput((await stat(path)).size);
       await compare(url, "weights", { inFlight: 1, ref: stdout.trim() }, throughput, [1.2, 1]);
     });
@@ -52,6 +57,10 @@ function phase(url, userDataDir, ...args) {
     const result = await callOn(page, "/round.js", ...args);
     return { ...result, memory: (await page.workers()[0]?.evaluate("engineMemory()")) ?? 0 };
   });
+}
+
+async function timeInMemory(url, profile) {
+  return { seconds: (await phase(url, profile, "put", "memory", SMALL)).seconds };
 }
 
 async function round(url, profile, library, settings) {

@@ -9,12 +9,15 @@ import { inFlight, timeWithStalls } from "./timing.mjs";
 
 const SETTLING_MILLISECONDS = 2000;
 
+async function cairnAt(location) {
+  const { open } = await import("/dist/host-browser/index.js");
+  const store = await open(location, { worker: "/tests/browser/watched-worker.mjs" });
+  return { put: async (bytes) => (await store.put(bytes)).ref, get: (ref) => store.get(ref) };
+}
+
 const LIBRARIES = {
-  async cairn() {
-    const { open } = await import("/dist/host-browser/index.js");
-    const store = await open("bench", { worker: "/tests/browser/watched-worker.mjs" });
-    return { put: async (bytes) => (await store.put(bytes)).ref, get: (ref) => store.get(ref) };
-  },
+  cairn: () => cairnAt("bench"),
+  memory: () => cairnAt("memory:"),
 
   async helia() {
     const blockstore = new IDBBlockstore("bench");
