@@ -89,7 +89,14 @@ test("a full quota gives NO_SPACE, and the store still reads and deletes", async
   assert.equal(persisted, false);
 });
 
-test("so it does in Firefox", async (t) => {
+test("a cache whose budget is above the quota evicts when that is full", async (t) => {
+  const [page] = await tabs(t, 1);
+  const quota = { origin: new URL(page.url()).origin, quotaSize: 20 * MIB };
+  await (await page.createCDPSession()).send("Storage.overrideQuotaForOrigin", quota);
+  assert.ok(!(await on(page, "outgrowQuota")).includes("0"));
+});
+
+test("a full quota gives NO_SPACE in Firefox too", async (t) => {
   const extraPrefsFirefox = { "dom.quotaManager.temporaryStorage.fixedLimit": 16 * 1024 };
   const firefox = await startBrowser(t, "firefox", { extraPrefsFirefox });
   await on(await openTab(firefox, await serve(t)), "fillQuota");
@@ -133,6 +140,11 @@ test("persist gives the browser's answer, and estimate then shows it", async (t)
 
 test("aborts and failing callbacks cross to the worker, and store nothing", async (t) => {
   assert.deepEqual(await on((await tabs(t, 1))[0], "abortCalls"), ["kept"]);
+});
+
+test("aborted calls end though something else holds the database up", async (t) => {
+  const [page] = await tabs(t, 1);
+  await on(page, "abortWhileHeldUp", "held", page.url());
 });
 
 test("a download from another origin resumes after a reload", async (t) => {

@@ -30,6 +30,30 @@ test("a memory driver keeps to its budget, and when full still reads and deletes
   assert.ok(driver.bytes <= 8 * MIB);
 });
 
+test("a cache whose storage is full evicts, and tries again what can be read again", async (t) => {
+  const store = await openFor(t, new MemoryDriver({ maxBytes: 12 * MIB }), { budget: 2e9 });
+  for (let seed = 0; seed < 30; seed++) {
+    const bytes = noise(seed % 2 === 0 ? 2 * MIB : MIB / 2, seed);
+    sameBytes(await store.get((await store.put(bytes)).ref), bytes);
+  }
+  const putStream = (seed) => store.put(new Blob([noise(2 * MIB, seed)]).stream());
+  let seed = 30;
+  const fill = async () => {
+    while (seed < 40) await putStream(++seed);
+  };
+  await assert.rejects(fill(), { code: "NO_SPACE", reason: "evicted" });
+  await putStream(seed);
+  await assert.rejects(store.put(noise(13 * MIB)), { code: "NO_SPACE", reason: undefined });
+});
+
+test("a tenant's quota evicts nothing", async (t) => {
+  const store = await openFor(t, "memory:", { budget: 2e9 });
+  for (const seed of [1, 2, 3]) await store.put(noise(MIB, seed));
+  await store.quota("small", 1);
+  await assert.rejects(store.put("too long", { tenant: "small" }), { reason: "quota" });
+  assert.equal((await store.stats()).artifacts, 3);
+});
+
 test("a write that R2 throttles is settled by looking, and tried again", async () => {
   for (const isTaken of [true, false]) {
     let puts = 0;

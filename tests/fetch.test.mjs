@@ -5,6 +5,7 @@ import { gzipSync } from "node:zlib";
 import { MemoryDriver } from "cairn-store";
 import { MIB, namesIn, noise, prose } from "./conformance/data.mjs";
 import { sameBytes } from "./conformance/expect.mjs";
+import { listen } from "./support/browser.mjs";
 import { startOrigin } from "./support/origin.mjs";
 import { openFor } from "./support/scratch.mjs";
 
@@ -116,6 +117,69 @@ test("nor when the file changes between two connections of one call", async (t) 
   const { origin, store } = await setUp(t, { faults: [9 * MIB] });
   const change = ({ done }) => done > 0 && Object.assign(origin, { bytes: OTHER, headers: {} });
   sameBytes(await bodyOf(store.fetch(origin.url, { onProgress: change })), OTHER);
+});
+
+test("nor when a redirect leads to another file, though a new signature is no change", async (t) => {
+  for (const [path, bytes, starts] of [
+    ["b.bin", OTHER, [0, STALL.stallAfter, 0]],
+    ["a.bin?signature=2", FILE, [0, STALL.stallAfter]],
+  ]) {
+    const { origin, store } = await setUp(t, { headers: date(1) });
+    let Location = new URL("a.bin?signature=1", origin.url).href;
+    origin.url = await listen(t, (_, response) => response.writeHead(302, { Location }).end());
+    await interrupt(store, origin);
+    [Location, origin.bytes] = [new URL(path, Location).href, bytes];
+    sameBytes(await bodyOf(store.fetch(origin.url)), bytes);
+    assert.deepEqual(origin.starts, starts);
+  }
+});
+
+test("a portal's page in answer to a resumption costs nothing that was saved", async (t) => {
+  const { origin, store } = await setUp(t);
+  await interrupt(store, origin);
+  origin.faults = [(it) => it.writeHead(200, { "Content-Type": "text/html" }).end("<p>")];
+  await assert.rejects(store.fetch(origin.url), { code: "NOT_FOUND", message: /web page/ });
+  sameBytes(await bodyOf(store.fetch(origin.url)), FILE);
+  assert.deepEqual(origin.starts, [0, STALL.stallAfter, STALL.stallAfter]);
+});
+
+test("a server may give less of a range than was asked for", async (t) => {
+  const { origin, store } = await setUp(t);
+  await interrupt(store, origin);
+  const [start, end] = [STALL.stallAfter, STALL.stallAfter + MIB];
+  const headers = { ETag: '"1"', "Content-Range": `bytes ${start}-${end - 1}/${FILE.length}` };
+  origin.faults = [(it) => it.writeHead(206, headers).end(FILE.subarray(start, end))];
+  sameBytes(await bodyOf(store.fetch(origin.url)), FILE);
+  assert.deepEqual(origin.starts, [0, start, end]);
+});
+
+test("the longest name resumes too, and saved parts do not show a signed URL", async (t) => {
+  const { origin, store } = await setUp(t);
+  const name = "é".repeat(512);
+  origin.url += "?signature=secret";
+  await interrupt(store, origin, { name });
+  for await (const part of store.list()) assert.doesNotMatch(JSON.stringify(part), /secret/);
+  sameBytes(await bodyOf(store.fetch(origin.url, { name })), FILE);
+  assert.deepEqual(origin.starts, [0, STALL.stallAfter]);
+  assert.deepEqual(await namesIn(store), [name]);
+});
+
+test("bytes that another entry holds get the URL's name and label, where they can", async (t) => {
+  const { origin, store, driver } = await setUp(t);
+  const { ref: integrity } = await store.put(FILE, { name: "local", type: "a/b" });
+  const reader = await openFor(t, driver, { readOnly: true });
+  sameBytes(await bodyOf(reader.fetch(origin.url, { integrity })), FILE);
+  await store.fetch(origin.url, { integrity, tags: ["new"] });
+  const { ref, tags, type } = await store.stat(origin.url);
+  assert.deepEqual([ref, tags, type, origin.starts], [integrity, ["new"], "a/b", []]);
+});
+
+test("a cache whose storage is full evicts for a download", async (t) => {
+  const origin = await startOrigin(t, { bytes: FILE });
+  const store = await openFor(t, new MemoryDriver({ maxBytes: 60 * MIB }), { budget: 2e9 });
+  for (let seed = 3; seed < 13; seed++) await store.put(noise(5 * MIB, seed), { name: `${seed}` });
+  sameBytes(await bodyOf(store.fetch(origin.url)), FILE);
+  assert.deepEqual([await store.has("3"), await store.has("12")], [false, true]);
 });
 
 test("with integrity, a download resumes without tags, and starts over if that was wrong", async (t) => {

@@ -61,3 +61,17 @@ test("a Durable Object serves requests at once, and keeps all through a restart"
   assert.equal(await (await ask(`object?url=${url}`)).text(), "download 1");
   assert.deepEqual(await (await ask("tensor")).json(), [127]);
 });
+
+test("a Worker keeps a memory store open from one request to the next", async (t) => {
+  const { ask } = startWorkerd(t, project);
+  const textOf = async (...request) => (await ask(...request)).text();
+  const url = await listen(t, (_, response) => response.end("downloaded"));
+  const names = ["a", "b", "c"];
+  await textOf("kept?name=first", { method: "PUT", body: "first" });
+  await Promise.all(
+    names.map((name) => textOf(`kept?name=${name}`, { method: "PUT", body: name })),
+  );
+  assert.equal(JSON.parse(await textOf("kept", { method: "POST" })).done, true);
+  assert.deepEqual(await Promise.all(names.map((name) => textOf(`kept?name=${name}`))), names);
+  assert.equal(await textOf(`kept?url=${url}`), "downloaded");
+});

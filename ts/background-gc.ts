@@ -1,6 +1,6 @@
 import { checkCount, checkFunction, checkGc, checkOptions, optional } from "./arguments.js";
 import { invalidInput } from "./errors.js";
-import { ignore, watch } from "./signals.js";
+import { type Signal, ignore, watch } from "./signals.js";
 import type { BackgroundGc, BackgroundGcOptions, GcOptions, GcReport } from "./types.js";
 
 /** A timer takes anything longer for 0. */
@@ -9,7 +9,7 @@ const MAX_INTERVAL = 2 ** 31 - 1;
 /** Collects now, and again `interval` after each run, until it is stopped or the store closes. */
 export function collectEvery(
   collect: (options: GcOptions) => Promise<GcReport>,
-  closing: AbortSignal,
+  closing: Signal,
   interval: number,
   options: BackgroundGcOptions | undefined,
 ): BackgroundGc {

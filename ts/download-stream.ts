@@ -1,6 +1,6 @@
 import { Download } from "./download.js";
 import type { Engine, Selection } from "./protocol.js";
-import { ignore, watch } from "./signals.js";
+import { type Signal, ignore, watch } from "./signals.js";
 import type { LongCallOptions } from "./types.js";
 
 type Bytes = Uint8Array<ArrayBuffer>;
@@ -11,7 +11,7 @@ export function downloadStream(
   engine: Engine,
   selection: Selection,
   options: LongCallOptions,
-  closing: AbortSignal,
+  closing: Signal,
 ): ReadableStream<Bytes> {
   const source = new DownloadSource(engine, selection, options, closing);
   return new ReadableStream(source, { highWaterMark: 0 });
@@ -24,7 +24,7 @@ export function failedStream(error: unknown): ReadableStream<Bytes> {
 class DownloadSource implements UnderlyingDefaultSource<Bytes> {
   readonly #engine: Engine;
   readonly #selection: Selection;
-  readonly #signals: (AbortSignal | undefined)[];
+  readonly #signals: (Signal | undefined)[];
   readonly #onProgress: LongCallOptions["onProgress"];
   #stopWatching: (() => void)[] = [];
   #download: Download | undefined;
@@ -32,12 +32,7 @@ class DownloadSource implements UnderlyingDefaultSource<Bytes> {
   #done = 0;
   #hasEnded = false;
 
-  constructor(
-    engine: Engine,
-    selection: Selection,
-    options: LongCallOptions,
-    closing: AbortSignal,
-  ) {
+  constructor(engine: Engine, selection: Selection, options: LongCallOptions, closing: Signal) {
     this.#engine = engine;
     this.#selection = selection;
     this.#signals = [options.signal, closing];

@@ -17,6 +17,7 @@ export type ErrorReason =
   | "exists"
   | "quota"
   | "count"
+  | "evicted"
   | "missing"
   | "bad_magic"
   | "bad_version"

@@ -26,7 +26,7 @@ import type {
   TraceOptions,
 } from "./program-types.js";
 import type { Engine } from "./protocol.js";
-import { ignore, watch, withEither } from "./signals.js";
+import { type Signal, ignore, watch, withEither } from "./signals.js";
 import { viewOf } from "./sources.js";
 import type { LongCallOptions } from "./types.js";
 
@@ -57,14 +57,14 @@ interface Paused {
 export type ProgramOperations = Record<keyof Replies | "proceed", [object, Paused | object]>;
 
 /** Runs one public call of the store. */
-type Call = <T>(work: (engine: Engine) => Promise<T>) => Promise<T>;
+type Call = <T>(work: (engine: Engine) => Promise<T>, options?: LongCallOptions) => Promise<T>;
 
 export class Programs {
   readonly #call: Call;
-  readonly #closing: AbortSignal;
+  readonly #closing: Signal;
   readonly #loadAnnex: AnnexLoader | undefined;
 
-  constructor(call: Call, closing: AbortSignal, loadAnnex: AnnexLoader | undefined) {
+  constructor(call: Call, closing: Signal, loadAnnex: AnnexLoader | undefined) {
     this.#call = call;
     this.#closing = closing;
     this.#loadAnnex = loadAnnex;
@@ -177,7 +177,9 @@ export class Programs {
       }
       return reply as Replies[O];
     };
-    return this.#call((engine) => withEither(signal, this.#closing, (it) => work(engine, it)));
+    return this.#call((engine) => withEither(signal, this.#closing, (it) => work(engine, it)), {
+      signal,
+    });
   }
 }
 

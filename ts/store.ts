@@ -24,9 +24,8 @@ import { fetchThrough } from "./fetch/index.js";
 import type * as Pel from "./program-types.js";
 import { Programs } from "./programs.js";
 import type { Engine, Fields, Page, Reply } from "./protocol.js";
-import { ignore, unlessAborted, withEither } from "./signals.js";
+import { LastingSignal, ignore, unlessAborted, unlessStuck, withEither } from "./signals.js";
 import { Snapshots } from "./snapshots.js";
-import { chunksOf, smallDataOf } from "./sources.js";
 import type { BundleFile } from "./sync/bundle-file.js";
 import * as sync from "./sync/index.js";
 import { EngineSender, type Server } from "./sync/senders.js";
@@ -62,7 +61,7 @@ import type {
   Vector,
   VerifyReport,
 } from "./types.js";
-import { putChunks, putWhole } from "./upload.js";
+import { putSource } from "./upload.js";
 
 /** The other side of a transfer: a store, a bundle, a `cairn serve`, or in Node a path. */
 export type Place = Store | Blob | URL | string;
@@ -71,7 +70,7 @@ export type Place = Store | Blob | URL | string;
 export class Store {
   readonly snapshot: Snapshots = new Snapshots((work) => this.call(work));
   readonly #engine: Engine;
-  readonly #closing = new AbortController();
+  readonly #closing = new LastingSignal();
   readonly #programs: Programs;
   #closed: Promise<void> | undefined;
   #callsInFlight = 0;
@@ -80,7 +79,11 @@ export class Store {
   /** @internal */
   constructor(engine: Engine, loadAnnex?: AnnexLoader) {
     this.#engine = engine;
-    this.#programs = new Programs((work) => this.call(work), this.#closing.signal, loadAnnex);
+    this.#programs = new Programs(
+      (work, options) => this.call(work, options),
+      this.#closing,
+      loadAnnex,
+    );
   }
 
   /** Stores `source`, which must not change meanwhile. It is durable once this resolves. */
@@ -88,15 +91,8 @@ export class Store {
     return this.call((engine) => {
       const checked = checkOptions(options);
       const labelled = checkLabel(checked);
-      const data = smallDataOf(source);
-      if (data !== undefined) return putWhole(engine, labelled, data, checked);
-
-      const chunks = chunksOf(source);
-      if (!chunks.mayStall) return putChunks(engine, labelled, chunks, checked);
-      return withEither(checked.signal, this.#closing.signal, (signal) =>
-        putChunks(engine, labelled, chunks, { signal, onProgress: checked.onProgress }),
-      );
-    });
+      return putSource(engine, labelled, source, checked, this.#closing);
+    }, options);
   }
 
   /** Reads an artifact, or a range of it. Every byte is verified. */
@@ -113,7 +109,7 @@ export class Store {
     try {
       const checked = checkOptions(options);
       const selection = checkSelection(id, checked);
-      return downloadStream(this.#engine, selection, checked, this.#closing.signal);
+      return downloadStream(this.#engine, selection, checked, this.#closing);
     } catch (error) {
       return failedStream(error);
     }
@@ -123,10 +119,10 @@ export class Store {
   fetch(url: string | URL, options?: FetchOptions): Promise<Response> {
     return this.call((engine) => {
       const checked = checkOptions(options);
-      return withEither(checked.signal, this.#closing.signal, (signal) =>
+      return withEither(checked.signal, this.#closing, (signal) =>
         fetchThrough(this, engine, url, { ...checked, signal }),
       );
-    });
+    }, options);
   }
 
   /** Gives the chunks of a file in order, without reading them. */
@@ -168,7 +164,10 @@ export class Store {
     const fields: Fields<"list"> = checkFilter(checked);
     const { signal } = checked;
     do {
-      const page: Page = await this.call((engine) => engine.request("list", fields, { signal }));
+      const page: Page = await this.call(
+        (engine) => engine.request("list", fields, { signal }),
+        checked,
+      );
       for (const entry of page.entries) {
         signal?.throwIfAborted();
         yield entry;
@@ -241,7 +240,7 @@ export class Store {
 
   /** Collects now, and again `interval` milliseconds after each run, until the store closes. */
   gcEvery(interval: number, options?: BackgroundGcOptions): BackgroundGc {
-    return collectEvery((eachRun) => this.gc(eachRun), this.#closing.signal, interval, options);
+    return collectEvery((eachRun) => this.gc(eachRun), this.#closing, interval, options);
   }
 
   stats(): Promise<Stats> {
@@ -281,7 +280,7 @@ export class Store {
     output.closed.catch(ignore);
     this.call((engine) => {
       const checked = checkOptions(options);
-      return withEither(checked.signal, this.#closing.signal, (signal) =>
+      return withEither(checked.signal, this.#closing, (signal) =>
         sync.createBundle(engine, { ...checked, signal }, (name) => this.bootModule(name), output),
       );
     }).catch((error: unknown) => output.abort(error).catch(ignore));
@@ -384,13 +383,17 @@ export class Store {
     return this.#closed;
   }
 
-  /** Runs one public call, so that what it throws rejects and `close` waits for it. @internal */
-  protected call<T>(work: (engine: Engine) => Promise<T>): Promise<T> {
+  /**
+   * Runs one public call, so that what it throws rejects and `close` waits for it. `work` checks
+   * the options. @internal
+   */
+  protected call<T>(work: (engine: Engine) => Promise<T>, options?: LongCallOptions): Promise<T> {
     try {
       if (this.#closed) throw closedError();
       const result = work(this.#engine);
       this.#callsInFlight++;
-      return result.then(this.#afterSuccess, this.#afterFailure);
+      const counted = result.then(this.#afterSuccess, this.#afterFailure);
+      return options?.signal ? unlessStuck(counted, options.signal) : counted;
     } catch (error) {
       return Promise.reject(error);
     }
@@ -421,7 +424,7 @@ export class Store {
   ): Promise<T> {
     return this.call((engine) => {
       const checked = checkOptions(options);
-      return withEither(checked.signal, this.#closing.signal, async (signal) => {
+      return withEither(checked.signal, this.#closing, async (signal) => {
         const other =
           place instanceof Store
             ? place
@@ -429,7 +432,7 @@ export class Store {
         try {
           if (!(other instanceof Store)) return await work(engine, other, { ...checked, signal });
           return await other.call((its) =>
-            withEither(signal, other.#closing.signal, (either) =>
+            withEither(signal, other.#closing, (either) =>
               work(engine, new EngineSender(its), { ...checked, signal: either }),
             ),
           );
@@ -437,7 +440,7 @@ export class Store {
           if (other !== place) await other.close();
         }
       });
-    });
+    }, options);
   }
 
   readonly #afterSuccess = <T>(value: T): T => {
@@ -476,10 +479,10 @@ export class Store {
   ): Promise<Reply<O>> {
     return this.call((engine) => {
       const checked = checkOptions(options);
-      return withEither(checked.signal, this.#closing.signal, (signal) =>
+      return withEither(checked.signal, this.#closing, (signal) =>
         engine.request(operation, fields, { signal, onProgress: checked.onProgress }),
       );
-    });
+    }, options);
   }
 
   async #drainAndClose(): Promise<void> {

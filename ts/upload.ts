@@ -1,8 +1,31 @@
+import { hasMadeRoom } from "./cache-mode.js";
 import { Pieces } from "./pieces.js";
 import { type Engine, type Fields, type Labelled, PIECE_BYTES } from "./protocol.js";
-import { ignore, unlessAborted } from "./signals.js";
-import type { Chunks } from "./sources.js";
+import { type Signal, ignore, unlessAborted, withEither } from "./signals.js";
+import { type Chunks, chunksOf, smallDataOf } from "./sources.js";
 import type { LongCallOptions, PutResult } from "./types.js";
+
+export function putSource(
+  engine: Engine,
+  labelled: Labelled,
+  source: unknown,
+  options: LongCallOptions,
+  closing: Signal,
+): Promise<PutResult> {
+  const tryAgain = (error: unknown): Promise<PutResult> =>
+    hasMadeRoom(error)
+      ? putSource(engine, labelled, source, options, closing)
+      : Promise.reject(error);
+  const data = smallDataOf(source);
+  if (data !== undefined) return putWhole(engine, labelled, data, options).catch(tryAgain);
+
+  const chunks = chunksOf(source);
+  if (!chunks.mayStall) return putChunks(engine, labelled, chunks, options).catch(tryAgain);
+  // A stream cannot be read again.
+  return withEither(options.signal, closing, (signal) =>
+    putChunks(engine, labelled, chunks, { signal, onProgress: options.onProgress }),
+  );
+}
 
 /** Stores up to one piece in a single request. */
 export function putWhole(

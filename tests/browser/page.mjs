@@ -146,6 +146,48 @@ export async function download(url) {
   return [(await store.put(response)).ref, (await store.stat(url)).ref];
 }
 
+export async function sizeOf(url) {
+  const store = await open("memory:", { worker: false });
+  return (await (await store.fetch(url)).arrayBuffer()).byteLength;
+}
+
+/** Holds up all other use of the log, as a tab that is frozen in mid-write does. */
+async function holdLog(database) {
+  const connection = await finished(indexedDB.open(database));
+  const log = connection.transaction("cairn-log", "readwrite").objectStore("cairn-log");
+  const keepBusy = () => globalThis.isReleased || finished(log.count("")).then(keepBusy);
+  await finished(log.count(""));
+  void keepBusy();
+}
+
+export async function abortWhileHeldUp(database, url) {
+  const store = await open(database);
+  await holdLog(database);
+  const [signal, stream] = [AbortSignal.timeout(100), new Blob(["b"]).stream()];
+  const calls = [
+    store.put("a", { signal }),
+    store.put(noise(2 * MIB), { signal }),
+    store.put(stream, { signal }),
+    store.get("a", { signal }),
+    store.fetch(url, { signal }),
+    store.list({ signal }).next(),
+    store.gc({ signal }),
+    store.verify(undefined, { signal }),
+  ];
+  for (const { reason } of await Promise.allSettled(calls)) ok(reason === signal.reason);
+  globalThis.isReleased = true;
+  await store.put("c");
+  equal((await store.verify()).damaged, []);
+  await store.close();
+}
+
+export async function outgrowQuota() {
+  const store = await open("cache", { budget: 2e9 });
+  for (let seed = 0; seed < 8; seed++) await store.put(noise(3 * MIB, seed), { name: `${seed}` });
+  sameBytes(await store.get("7"), noise(3 * MIB, 7));
+  return namesIn(store);
+}
+
 const openWatched = () => open("model", { worker: "/tests/browser/watched-worker.mjs" });
 
 export async function putModel(megabytes) {

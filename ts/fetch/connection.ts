@@ -13,6 +13,11 @@ export interface Target {
 /** A failure that another request may not meet. */
 export class Interruption extends Error {}
 
+/** Throws for a status that asks the client to try again. */
+export function checkAvailable(status: number): void {
+  if (status >= 500 || status === 408 || status === 429) throw new Interruption(`status ${status}`);
+}
+
 /** One request, which ends when its server falls silent. */
 export class Connection {
   readonly #target: Target;
@@ -32,8 +37,7 @@ export class Connection {
     const response = await this.send({}, offset > 0 ? { Range: `bytes=${offset}-` } : {});
     const { status } = response;
     if (status === 200 || (offset > 0 && (status === 206 || status === 416))) return response;
-    if (status >= 500 || status === 408 || status === 429)
-      throw new Interruption(`status ${status}`);
+    checkAvailable(status);
     const code = status === 404 || status === 410 ? "NOT_FOUND" : "IO";
     throw new CairnError(code, `${url} answered with status ${status}`);
   }

@@ -1,3 +1,4 @@
+import { hasMadeRoom } from "../cache-mode.js";
 import { CairnError, hasCode } from "../errors.js";
 import { type Engine, type Fields, PIECE_BYTES } from "../protocol.js";
 import { ignore } from "../signals.js";
@@ -45,6 +46,7 @@ export class Download {
       } catch (error) {
         const isRestart = error instanceof Restart;
         if (isRestart || hasCode(error, "CORRUPT")) await this.#parts.discard();
+        if (hasMadeRoom(error) && attempt < MAX_ATTEMPTS) continue;
         if (!isRestart) throw error;
         if (attempt < MAX_ATTEMPTS) continue;
         throw new CairnError("IO", `cannot download ${this.#job.url}: ${error.message}`);

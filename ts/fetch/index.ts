@@ -1,8 +1,10 @@
 import { checkCount, checkFlag, checkLabel, optional } from "../arguments.js";
-import { invalidInput, messageOf } from "../errors.js";
+import { hasCode, invalidInput, messageOf } from "../errors.js";
 import type { Engine } from "../protocol.js";
+import { chunksOf } from "../sources.js";
 import type { Store } from "../store.js";
 import type { Entry, FetchOptions } from "../types.js";
+import { putChunks } from "../upload.js";
 import { Download, type Job } from "./download.js";
 import { checkIntegrity } from "./integrity.js";
 import { findFile, responseOf } from "./responses.js";
@@ -20,6 +22,7 @@ export async function fetchThrough(
   const job = checkJob(url, options);
   const refresh = optional(checkFlag, options.refresh, "refresh");
   const held = refresh ? undefined : await findHeld(store, job);
+  if (held && held.name !== job.name) await nameToo(store, engine, job, held);
   if (held) job.onProgress?.({ done: held.size, total: held.size });
   return responseOf(store, held ?? (await new Download(store, engine, job).run()));
 }
@@ -28,6 +31,17 @@ export async function fetchThrough(
 async function findHeld(store: Store, { name, fields }: Job): Promise<Entry | undefined> {
   const entry = await findFile(store, name);
   return !fields.expect || entry?.ref === fields.expect ? entry : findFile(store, fields.expect);
+}
+
+/** So that the file is found by this name as well. A store that takes no writes still answers. */
+async function nameToo(store: Store, engine: Engine, job: Job, held: Entry): Promise<void> {
+  const { label, hash } = job.fields;
+  const labelled = { label: { ...label, type: label.type ?? held.type ?? undefined }, hash };
+  try {
+    await putChunks(engine, labelled, chunksOf(store.stream(held.ref)), { signal: job.signal });
+  } catch (error) {
+    if (!hasCode(error, "READ_ONLY") && !hasCode(error, "NO_SPACE")) throw error;
+  }
 }
 
 function checkJob(address: unknown, options: FetchOptions & { signal: AbortSignal }): Job {

@@ -1,12 +1,19 @@
 // Between entries and responses.
 
 import { CairnError, hasCode } from "../errors.js";
+import { toHex } from "../protocol.js";
 import type { Store } from "../store.js";
 import type { Entry } from "../types.js";
 
 /** What both a header and a label can hold. */
 const TYPE = /^[ -~]{1,255}$/;
 const PAGE_ADDRESS = /(?:\/|\.html?)(?:[?#]|$)/i;
+
+/** How the encodings begin that some runtimes pass on as they came. All decode gzip and br. */
+const ENCODED_STARTS = new Map([
+  ["deflate", /^78(?:01|5e|9c|da)/],
+  ["zstd", /^28b52ffd/],
+]);
 
 export type StoredFile = Pick<Entry, "ref" | "size" | "type">;
 
@@ -19,6 +26,13 @@ export function refuseStrayPage(url: string, type: string | null): void {
   if (/^text\/html\b/i.test(type ?? "") && !PAGE_ADDRESS.test(url)) {
     const advice = 'If that is what you want, pass type: "text/html"';
     throw new CairnError("NOT_FOUND", `${url} answered with a web page. ${advice}`);
+  }
+}
+
+export function refuseUndecoded(url: string, { headers }: Response, start: Uint8Array): void {
+  const encoding = headers.get("content-encoding")?.toLowerCase() ?? "";
+  if (ENCODED_STARTS.get(encoding)?.test(toHex(start))) {
+    throw new CairnError("IO", `${url} came in ${encoding}, which this runtime does not decode`);
   }
 }
 

@@ -1,8 +1,12 @@
 import { hasCode } from "../errors.js";
 import type { Store } from "../store.js";
 import type { Entry } from "../types.js";
+import { fingerprint } from "./fingerprint.js";
 import type { Position } from "./transfer.js";
 import type { Version } from "./version.js";
+
+/** Leaves room for the suffix within a name's 1,024 bytes. */
+const LONGEST_WHOLE_NAME = 990;
 
 /**
  * What has come of an unfinished download, as entries named `NAME#part-OFFSET`. The finished file
@@ -16,8 +20,10 @@ export class SavedParts {
   /** `source` is the ref that is wanted, or else the URL. Parts of anything else are not used. */
   constructor(store: Store, name: string, source: string) {
     this.#store = store;
-    this.#prefix = `${name}#part-`;
-    this.#source = source;
+    const fits = new TextEncoder().encode(name).length <= LONGEST_WHOLE_NAME;
+    this.#prefix = `${fits ? name : fingerprint(name)}#part-`;
+    // A URL may carry a signature.
+    this.#source = fingerprint(source);
   }
 
   /** The parts of one version that follow each other from the start, and where they end. */
@@ -33,9 +39,14 @@ export class SavedParts {
     return { refs, end: version && offset ? { version: JSON.parse(version), offset } : undefined };
   }
 
+  /** Where there is no room for a part, the file itself may yet fit. */
   async save(version: Version, offset: number, bytes: Uint8Array): Promise<void> {
     const meta = { source: this.#source, version: JSON.stringify(version) };
-    await this.#store.put(bytes, { name: this.#prefix + offset, meta });
+    try {
+      await this.#store.put(bytes, { name: this.#prefix + offset, meta });
+    } catch (error) {
+      if (!hasCode(error, "NO_SPACE")) throw error;
+    }
   }
 
   async discard(): Promise<void> {

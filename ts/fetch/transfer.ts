@@ -1,11 +1,14 @@
 import { CairnError } from "../errors.js";
 import { sleep, unlessAborted } from "../signals.js";
 import { Connection, Interruption, type Target } from "./connection.js";
+import { isDoubtful, sequelOf, tailAfter } from "./ending.js";
+import { refuseStrayPage, refuseUndecoded } from "./responses.js";
 import { type Version, continues, isIdentified, versionOf } from "./version.js";
 
 /** How often in a row a request may fail without bringing a byte. */
 const MAX_FAILURES = 4;
 const FIRST_PAUSE_MILLISECONDS = 100;
+const MAGIC_BYTES = 4;
 
 /** The bytes so far are no use, and the download has to begin again. */
 export class Restart extends Error {}
@@ -23,8 +26,8 @@ export class Transfer {
   #version: Version | undefined;
   #offset: number;
   #failures = 0;
-  /** Another origin may hide that its body is compressed, and the length is then not the file's. */
-  #isLengthSure = true;
+  #response: Response | undefined;
+  #tail: Uint8Array = new Uint8Array();
 
   /** `isVerified` says that a hash will judge the result, whatever the server can promise. */
   constructor(target: Target, isVerified: boolean, from?: Position) {
@@ -45,14 +48,10 @@ export class Transfer {
 
   /** Gives `undefined` once the whole file has come. */
   read(): Promise<Uint8Array | undefined> {
-    return this.#persevere(async (connection, { size }) => {
-      const bytes = await connection.read();
-      if (bytes) {
-        this.#offset += bytes.length;
-        this.#failures = 0;
-      } else if (this.#isLengthSure && size !== null && this.#offset !== size) {
-        throw new Interruption(`${this.#offset} bytes came, of ${size}`);
-      }
+    return this.#persevere(async (connection, version) => {
+      const [bytes, response] = [await connection.read(), this.#response as Response];
+      if (bytes) this.#count(response, bytes);
+      else await this.#checkEnd(response, version);
       return bytes;
     });
   }
@@ -60,6 +59,31 @@ export class Transfer {
   close(): void {
     this.#connection?.close();
     this.#connection = undefined;
+  }
+
+  #count(response: Response, bytes: Uint8Array): void {
+    if (this.#offset < MAGIC_BYTES && !this.#isVerified) {
+      const start = tailAfter(this.#tail, bytes.subarray(0, MAGIC_BYTES));
+      refuseUndecoded(this.#target.url, response, start);
+    }
+    this.#offset += bytes.length;
+    this.#tail = tailAfter(this.#tail, bytes);
+    this.#failures = 0;
+  }
+
+  async #checkEnd(response: Response, version: Version): Promise<void> {
+    const [length, { size }] = [this.#offset, version];
+    // Another origin may hide that its body is compressed, and the size is then not the file's.
+    if (size !== null && (response.status === 206 || response.type !== "cors")) {
+      if (length !== size) throw new Interruption(`${length} bytes came, of ${size}`);
+    } else if (isDoubtful(response, length)) {
+      const sequel = await sequelOf(this.#target, length, this.#tail);
+      // What names no version may be made afresh for each request, and differ each time.
+      const isFile = version.etag !== null || version.modified !== null;
+      if (sequel === "goes on" || (isFile && (sequel === "shorter" || sequel === "other"))) {
+        throw new Interruption(`the body was cut off after ${length} bytes`);
+      }
+    }
   }
 
   async #persevere<T>(step: (connection: Connection, version: Version) => Promise<T>): Promise<T> {
@@ -87,12 +111,17 @@ export class Transfer {
   async #connect(): Promise<void> {
     this.#connection = new Connection(this.#target);
     const response = await this.#connection.request(this.#offset);
-    const version = (this.#version ??= versionOf(response));
+    const latest = versionOf(response);
+    const version = (this.#version ??= latest);
+    // A captive portal's page is no reason to give up what has come.
+    if (response.status === 200 && latest.type !== version.type)
+      refuseStrayPage(this.#target.url, latest.type);
+    const isSamePlace = this.#isVerified || latest.place === version.place;
     const isSameFile =
       this.#offset > 0
-        ? continues(response, version, this.#offset)
-        : JSON.stringify(version) === JSON.stringify(versionOf(response));
+        ? isSamePlace && continues(response, version, this.#offset)
+        : JSON.stringify(version) === JSON.stringify(latest);
     if (!isSameFile) throw new Restart("the file changed, or its server cannot resume");
-    this.#isLengthSure = response.status === 206 || response.type !== "cors";
+    this.#response = response;
   }
 }

@@ -1,19 +1,25 @@
 // Decides from a server's headers whether two responses are parts of the same file.
 
+import { fingerprint } from "./fingerprint.js";
+
 /** Which file a URL held when a download began. Other origins may hide any of it. */
 export interface Version {
   etag: string | null;
   modified: string | null;
   size: number | null;
   type: string | null;
+  /** Stands for the path that a redirect led to. Hosts and signatures vary for one file. */
+  place: string | null;
 }
 
-export function versionOf({ headers }: Response): Version {
+export function versionOf({ headers, redirected, url }: Response): Version {
   return {
     etag: headers.get("etag"),
     modified: headers.get("last-modified"),
-    size: lengthOf(headers),
+    // The length of an encoded body says nothing about the file's.
+    size: isEncoded(headers) ? null : statedLength(headers),
     type: headers.get("content-type"),
+    place: redirected ? fingerprint(new URL(url).pathname) : null,
   };
 }
 
@@ -22,7 +28,7 @@ export function isIdentified({ etag, modified }: Version): boolean {
   return etag === null ? modified !== null : !etag.startsWith("W/");
 }
 
-/** Whether `response` holds the bytes of `version` from `offset` to the end. */
+/** Whether `response` holds the bytes of `version` from `offset` on. It may stop short of the end. */
 export function continues(response: Response, version: Version, offset: number): boolean {
   const { etag, modified, size: length } = versionOf(response);
   const { size } = version;
@@ -30,15 +36,14 @@ export function continues(response: Response, version: Version, offset: number):
   if (etag !== version.etag || modified !== version.modified) return false;
   const range = response.headers.get("content-range");
   if (range === null) return response.type === "cors" && length === size - offset;
-  return range === `bytes ${offset}-${size - 1}/${size}`;
+  return range.startsWith(`bytes ${offset}-`) && range.endsWith(`/${size}`);
 }
 
-/** The length of an encoded body says nothing about the file's. */
-function lengthOf(headers: Headers): number | null {
+export function statedLength(headers: Headers): number | null {
   const length = headers.get("content-length") ?? "";
-  return /^\d+$/.test(length) && !isEncoded(headers) ? Number(length) : null;
+  return /^\d+$/.test(length) ? Number(length) : null;
 }
 
-function isEncoded(headers: Headers): boolean {
+export function isEncoded(headers: Headers): boolean {
   return (headers.get("content-encoding") ?? "identity") !== "identity";
 }

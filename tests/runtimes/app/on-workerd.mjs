@@ -32,7 +32,14 @@ async function exchange(store, request) {
   return new Response(store.stream(name));
 }
 
+let kept;
+
 const ROUTES = {
+  async kept(request) {
+    const store = await (kept ??= open("memory:"));
+    if (request.method === "POST") return Response.json(await store.gc({ full: true }));
+    return exchange(store, request);
+  },
   count: () => Response.json(testsOn().length),
   memory(request) {
     const driver = new MemoryDriver({ maxBytes: 64 << 20 });
