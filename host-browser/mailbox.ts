@@ -22,7 +22,7 @@ interface Letter {
   data?: Uint8Array | string | Place;
 }
 
-/** JSON is several times as fast as the browser's own cloning of many small objects. */
+/** Many small objects travel faster as JSON than by the browser's own cloning. */
 type Delivery<Message> =
   { cloned: Message } | { json: string; buffers: ArrayBuffer[]; empties: ArrayBuffer[] };
 
