@@ -5,6 +5,7 @@ use crate::{key, seconds};
 use cairn_core::Config;
 use cairn_core::asl::encoding::Encoding;
 use cairn_core::asl::{Location, ObjectKey, Record};
+use cairn_core::context::Context;
 use cairn_core::log::{Ledger, Request};
 use futures_executor::block_on;
 use std::ops::Range;
@@ -50,7 +51,7 @@ pub struct Cost {
 
 /// A new handle, which looks up one key at a time.
 pub struct Reader {
-    ledger: Ledger,
+    context: Context,
     files: Rc<Files>,
     count: u64,
 }
@@ -61,8 +62,9 @@ impl Reader {
         let mut config = Config::default();
         config.cache_bytes = cache_bytes.unwrap_or(config.cache_bytes);
         let files = Rc::new(Files::new(path));
-        let reader = Self { ledger: Ledger::new(files.clone(), config, 2), files, count };
-        block_on(reader.ledger.refresh()).unwrap();
+        let context = Context::new(Ledger::new(files.clone(), config, 2));
+        let reader = Self { context, files, count };
+        block_on(reader.context.ledger.refresh()).unwrap();
         reader.misses();
         reader
     }
@@ -79,7 +81,7 @@ impl Reader {
         let reads_before = self.files.reads.get();
         let took = seconds(|| {
             for number in (0..LOOKUPS).map(|_| fastrand::u64(numbers.clone())) {
-                let found = block_on(self.ledger.locate(&[ObjectKey::chunk(key(number))])).unwrap();
+                let found = block_on(self.context.locate(&[ObjectKey::chunk(key(number))])).unwrap();
                 assert_eq!(found, [(number < self.count).then(|| location(number))]);
             }
         });

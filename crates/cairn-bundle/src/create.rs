@@ -3,9 +3,9 @@
 use crate::index::{self, Record};
 use crate::segment::HEADER_LEN;
 use crate::{Module, SegmentType, Vectors, Writer};
-use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
+use cairn_core::collections::LiteMap;
 use cairn_core::{Embedded, Exported, IoFuture, Offer, Outline, Result, Store};
 
 /// Longer in a file of gigabytes, since the older runtime reads only some 2,600 segments.
@@ -101,7 +101,7 @@ impl Shelf {
 /// An RVF file has vectors of one length. They are those of the commonest model that fits, each
 /// with its entry's position for an id.
 fn searchable(offers: &[Offer]) -> Vec<(u64, &cairn_core::Vector)> {
-    let mut by_model: BTreeMap<&str, Vec<_>> = BTreeMap::new();
+    let mut by_model: LiteMap<&str, Vec<_>> = LiteMap::new();
     for (id, offer) in (0..).zip(offers) {
         if let (Some(Embedded { dimensions: ..=65535, .. }), Some(embedding)) =
             (&offer.entry.embedding, &offer.embedding)
@@ -109,5 +109,11 @@ fn searchable(offers: &[Offer]) -> Vec<(u64, &cairn_core::Vector)> {
             by_model.entry(embedding.model()).or_default().push((id, embedding.vector()));
         }
     }
-    by_model.into_values().rev().max_by_key(Vec::len).unwrap_or_default()
+    by_model
+        .into_tuple_vec()
+        .into_iter()
+        .map(|(_, vectors)| vectors)
+        .rev()
+        .max_by_key(Vec::len)
+        .unwrap_or_default()
 }

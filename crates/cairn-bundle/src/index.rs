@@ -2,12 +2,12 @@
 
 use crate::ranges::read_ranges;
 use crate::{File, Rvf, SegmentType, Writer, damaged};
-use alloc::collections::BTreeMap;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use cairn_core::asl::ObjectKey;
 use cairn_core::asl::chunker::MAX_CHUNK;
 use cairn_core::asl::encoding::Encoding;
+use cairn_core::collections::{LiteMap, sort_by_bytes};
 use cairn_core::wire::{Input, Output};
 use cairn_core::{Error, ErrorKind, Packed, Result};
 use core::cell::RefCell;
@@ -57,7 +57,7 @@ fn place(record: &Record) -> Option<Place> {
 
 /// Adds the records, then each page's first key and checksum.
 pub fn write(mut records: Vec<Record>, writer: &mut Writer) {
-    records.sort_unstable();
+    sort_by_bytes(&mut records, |record| record);
     writer.add(SegmentType::INDEX, records.as_flattened());
     let mut pages = VERSION.to_le_bytes().to_vec();
     for page in records.as_flattened().chunks(PAGE_LEN) {
@@ -73,7 +73,7 @@ pub struct Index {
     len: u64,
     /// Each page's first key and checksum.
     pages: Vec<(Key, u32)>,
-    kept: RefCell<BTreeMap<usize, Rc<Vec<u8>>>>,
+    kept: RefCell<LiteMap<usize, Rc<Vec<u8>>>>,
 }
 
 impl Index {
@@ -97,7 +97,7 @@ impl Index {
         let page_of =
             |key: &Key| self.pages.partition_point(|(first, _)| first <= key).checked_sub(1);
         let keys: Vec<_> = keys.iter().map(short_key).collect();
-        let mut pages = BTreeMap::new();
+        let mut pages = LiteMap::new();
         for number in keys.iter().filter_map(page_of) {
             pages.insert(number, self.kept.borrow().get(&number).cloned());
         }
@@ -110,7 +110,7 @@ impl Index {
         Ok(keys.iter().map(find).collect())
     }
 
-    async fn read_absent(&self, pages: &mut BTreeMap<usize, Option<Rc<Vec<u8>>>>) -> Result<()> {
+    async fn read_absent(&self, pages: &mut LiteMap<usize, Option<Rc<Vec<u8>>>>) -> Result<()> {
         let absent: Vec<_> = pages.iter_mut().filter(|(_, page)| page.is_none()).collect();
         let range = |number: usize| {
             let offset = number as u64 * PAGE_LEN as u64;

@@ -5,6 +5,7 @@ use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use cairn_core::IoFuture;
+use cairn_core::collections::sort;
 
 const LONGEST_READ: u64 = 8 << 20;
 
@@ -49,7 +50,7 @@ pub(crate) fn read_ranges(
         .enumerate()
         .map(|(index, &(start, len))| [start, len.into(), index as u64])
         .collect();
-    sorted.sort_unstable();
+    sort(&mut sorted, |range| range[0], Ord::cmp);
     let mut runs = Vec::new();
     let mut rest = &sorted[..];
     while let Some(&[start, len, _]) = rest.first() {

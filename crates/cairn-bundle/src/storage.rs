@@ -1,4 +1,4 @@
-//! A bundle as a store's storage. The log and the catalog are in memory, and the data is the file.
+//! A bundle as a store's storage. It has only data blocks, which are stretches of the file.
 
 use crate::File;
 use crate::index::{Index, Place};
@@ -7,47 +7,46 @@ use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use cairn_core::asl::{Location, ObjectKey};
-use cairn_core::{BlockIo, Folder, IoFuture, Key, MemoryIo, Written};
+use cairn_core::{BlockIo, Error, ErrorKind, Folder, IoFuture, Key, Written};
 
 /// The data blocks start this far apart in the file, and each runs to its end.
 const STRIDE: u64 = 1 << 29;
-/// Beyond the ids by which the engine tells a new store from a damaged one.
-const FIRST_BLOCK: u64 = 1 << 32;
 
 pub struct Storage {
     file: Rc<dyn File>,
     index: Rc<Index>,
-    memory: MemoryIo,
 }
 
 impl Storage {
     pub fn new(file: Rc<dyn File>, index: Rc<Index>) -> Self {
-        Self { file, index, memory: MemoryIo::default() }
+        Self { file, index }
     }
 }
 
 fn location(Place { encoding, offset, stored_len, plain_len }: Place) -> Location {
-    let (block, offset) = (FIRST_BLOCK + offset / STRIDE, (offset % STRIDE) as u32);
+    let (block, offset) = (offset / STRIDE, (offset % STRIDE) as u32);
     Location { block, offset, stored_len, plain_len, encoding }
+}
+
+fn read_only<T: 'static>() -> IoFuture<T> {
+    Box::pin(async { Err(Error::new(ErrorKind::ReadOnly, "a bundle cannot be changed")) })
 }
 
 impl BlockIo for Storage {
     fn read(&self, key: Key, offset: u64, len: usize) -> IoFuture<Option<Vec<u8>>> {
-        let Some(block) =
-            key.number.checked_sub(FIRST_BLOCK).filter(|_| key.folder == Folder::Data)
-        else {
-            return self.memory.read(key, offset, len);
-        };
-        let read = read_exact(&self.file, block * STRIDE + offset, len);
+        if key.folder != Folder::Data {
+            return Box::pin(async { Ok(None) });
+        }
+        let read = read_exact(&self.file, key.number * STRIDE + offset, len);
         Box::pin(async { read.await.map(Some) })
     }
 
-    fn write(&self, key: Key, bytes: Vec<u8>) -> IoFuture<Written> {
-        self.memory.write(key, bytes)
+    fn write(&self, _: Key, _: Vec<u8>) -> IoFuture<Written> {
+        read_only()
     }
 
-    fn delete(&self, key: Key) -> IoFuture<()> {
-        self.memory.delete(key)
+    fn delete(&self, _: Key) -> IoFuture<()> {
+        read_only()
     }
 
     fn locate(&self, keys: &[ObjectKey]) -> Option<IoFuture<Vec<Option<Location>>>> {

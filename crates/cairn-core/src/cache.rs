@@ -1,11 +1,8 @@
 //! A bounded cache of checked pages, evicted by the clock rule.
 
+use crate::collections::HashMap;
 use alloc::collections::VecDeque;
 use core::cell::{Cell, Ref, RefCell};
-
-/// For look-ups only: its order must never reach the stored bytes.
-pub(crate) type HashMap<K, V> = hashbrown::HashMap<K, V, foldhash::fast::FixedState>;
-pub(crate) type HashSet<K> = hashbrown::HashSet<K, foldhash::fast::FixedState>;
 
 /// A block id and a place in that block. Ids are never reused, so no entry can go stale.
 pub(crate) type PageId = (u64, u32);

@@ -39,6 +39,13 @@ pub struct Config {
     pub part_bytes: usize,
 }
 
+impl Config {
+    /// The catalog's share of `cache_bytes`. The index has the rest.
+    pub(crate) fn table_bytes(&self) -> usize {
+        self.cache_bytes / 4
+    }
+}
+
 impl Default for Config {
     fn default() -> Self {
         Self {

@@ -3,8 +3,8 @@
 //! The engine is single-threaded `async` code that runs under any executor. It has no clock and no
 //! randomness of its own; callers pass both in. Start with [`Store`].
 //!
-//! Each layer uses only those before it: `io`, `asl` (objects and blocks), `errand`, `index` and
-//! `table`, `log`, `cas` (artifacts), `catalog`, `gc`, `sync`, `store`.
+//! Each layer uses only those before it: `asl` (objects and blocks), `errand`, `index` and
+//! `table`, `log`, `context`, `cas` (artifacts), `catalog`, `gc`, `sync`, `store`.
 
 #![no_std]
 
@@ -15,9 +15,6 @@ mod config;
 mod errand;
 mod error;
 mod gc;
-mod io;
-mod keyed;
-mod memory;
 mod refs;
 #[cfg(target_feature = "simd128")]
 mod simd;
@@ -33,6 +30,10 @@ pub mod cas;
 #[doc(hidden)]
 pub mod catalog;
 #[doc(hidden)]
+pub mod collections;
+#[doc(hidden)]
+pub mod context;
+#[doc(hidden)]
 pub mod index;
 #[doc(hidden)]
 pub mod log;
@@ -41,6 +42,9 @@ pub mod table;
 #[doc(hidden)]
 pub mod wire;
 
+pub use asl::io::{BlockIo, Folder, IoFuture, Key, Written};
+pub use asl::keyed::{Keyed, Secret};
+pub use asl::memory::MemoryIo;
 pub use cas::tree::Child;
 pub use cas::{Artifact, Item, Kind, Reader, Walker};
 pub use catalog::{Domain, Horizons, Memo, Pin, RECEIPT_TYPE, Role};
@@ -53,10 +57,7 @@ pub use config::Config;
 pub use errand::{Helper, Loan};
 pub use error::{Error, ErrorKind, Reason, Result};
 pub use gc::{Collected, Collection};
-pub use io::{BlockIo, Folder, IoFuture, Key, Written};
-pub use keyed::{Keyed, Secret};
 pub use log::FORMAT_VERSION;
-pub use memory::MemoryIo;
 pub use refs::{Digest, HashId, Hasher, Ref};
 pub use store::{
     Access, Change, Changes, Damage, Evicted, Found, Repaired, Restored, Stats, Store, Stored,

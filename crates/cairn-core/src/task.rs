@@ -1,6 +1,6 @@
 //! Taking turns on one thread.
 
-use alloc::collections::BTreeMap;
+use alloc::collections::VecDeque;
 use core::cell::{Cell, RefCell};
 use core::future::poll_fn;
 use core::task::{Poll, Waker};
@@ -26,7 +26,7 @@ pub async fn yield_now() {
 #[derive(Default)]
 pub(crate) struct Turns {
     tickets: Cell<u64>,
-    line: RefCell<BTreeMap<u64, Option<Waker>>>,
+    line: RefCell<VecDeque<(u64, Option<Waker>)>>,
 }
 
 /// A place in the line, given up when dropped.
@@ -42,10 +42,12 @@ impl Turns {
 
     pub async fn take(&self) -> Turn<'_> {
         let turn = Turn { turns: self, ticket: self.tickets.replace(self.tickets.get() + 1) };
+        self.line.borrow_mut().push_back((turn.ticket, None));
         poll_fn(|context| {
             let mut line = self.line.borrow_mut();
-            let is_first = line.keys().next().is_none_or(|&first| first == turn.ticket);
-            line.insert(turn.ticket, (!is_first).then(|| context.waker().clone()));
+            let place = line.partition_point(|&(ticket, _)| ticket < turn.ticket);
+            let is_first = place == 0;
+            line[place].1 = (!is_first).then(|| context.waker().clone());
             if is_first { Poll::Ready(()) } else { Poll::Pending }
         })
         .await;
@@ -56,8 +58,9 @@ impl Turns {
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
         let mut line = self.turns.line.borrow_mut();
-        line.remove(&self.ticket);
-        let next = line.values_mut().next().and_then(Option::take);
+        let place = line.partition_point(|&(ticket, _)| ticket < self.ticket);
+        line.remove(place);
+        let next = line.front_mut().and_then(|(_, waker)| waker.take());
         drop(line);
         if let Some(waker) = next {
             waker.wake();

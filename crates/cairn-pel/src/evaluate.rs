@@ -6,11 +6,11 @@ use crate::program::{Graph, Node, Op, Program, Source, at_node, check_len};
 use crate::trees::Shape;
 use crate::values::{Body, Id, Stream, Value};
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
 use alloc::rc::Rc;
 use alloc::string::ToString;
 use alloc::vec;
 use alloc::vec::Vec;
+use cairn_core::collections::HashMap;
 use cairn_core::{Artifact, Digest, HashId, Kind, Ref, Result, Store, Writer, yield_now};
 
 /// Counted over all calls, so that a few small programs cannot ask for endless work.
@@ -29,9 +29,9 @@ pub struct Evaluator<'a> {
     pub values: Vec<Value>,
     /// The bytes of the values that are in memory.
     pub held: u64,
-    pub shapes: BTreeMap<Digest, Shape>,
+    pub shapes: HashMap<Digest, Shape>,
     /// What each piece of work has given in this run.
-    done: BTreeMap<Digest, Vec<Id>>,
+    done: HashMap<Digest, Vec<Id>>,
     /// For each of the run's inputs, the program that it is, once it has been called.
     submitted: Vec<Option<Rc<Program>>>,
     nodes: usize,
@@ -52,8 +52,8 @@ impl<'a> Evaluator<'a> {
             keeper,
             values: inputs.iter().copied().map(Value::stored).collect(),
             held: 0,
-            shapes: BTreeMap::new(),
-            done: BTreeMap::new(),
+            shapes: HashMap::default(),
+            done: HashMap::default(),
             submitted: vec![None; inputs.len()],
             nodes: 0,
             edges: 0,

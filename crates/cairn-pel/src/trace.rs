@@ -2,10 +2,10 @@
 
 use crate::registry::pinning;
 use crate::{Record, error};
-use alloc::collections::BTreeSet;
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
+use cairn_core::collections::HashSet;
 use cairn_core::{Artifact, Entry, ErrorKind, Kind, Ref, Result, Role, Store};
 
 const DEFAULT_DEPTH: u64 = 64;
@@ -74,7 +74,7 @@ pub async fn trace(store: &Store, id: &str, depth: Option<u64>) -> Result<Trace>
     let mut top = Line::new(Relation::Itself, reference, reference, 0);
     top.entry = store.receipt(reference).await?;
 
-    let (mut ahead, mut seen) = (alloc::vec![top], BTreeSet::new());
+    let (mut ahead, mut seen) = (alloc::vec![top], HashSet::default());
     while let Some(mut line) = ahead.pop() {
         line.note = note(store, &line).await?;
         let is_new =

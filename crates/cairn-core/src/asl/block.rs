@@ -2,9 +2,9 @@
 
 use super::encoding::{Codec, Encoding};
 use super::{Location, ObjectKey, Record};
+use crate::collections::HashSet;
 use crate::wire::{Input, Output};
-use crate::{BlockIo, Digest, Folder, Result};
-use alloc::collections::BTreeSet;
+use crate::{BlockIo, Folder, Result};
 use alloc::vec::Vec;
 
 const MAGIC: [u8; 8] = *b"CAIRNBLK";
@@ -22,7 +22,7 @@ pub struct Pack {
     /// Each object's, followed by those of its hints.
     records: Vec<Record>,
     /// The chunks that its deltas rest on.
-    bases: BTreeSet<Digest>,
+    bases: HashSet<ObjectKey>,
 }
 
 impl Pack {
@@ -46,8 +46,8 @@ impl Pack {
         &self.records
     }
 
-    pub fn bases(&self) -> &BTreeSet<Digest> {
-        &self.bases
+    pub fn bases(&self) -> Vec<ObjectKey> {
+        ObjectKey::sorted(&self.bases)
     }
 
     /// Points hints at the object added last.
@@ -93,13 +93,14 @@ impl Pack {
         let offset = (start - HEADER_LEN) as u32;
         let location = Location { block: 0, offset, stored_len, plain_len, encoding };
         self.records.push(Record { key, location: Some(location) });
-        self.bases.extend(location.base(&self.buffer[start..]));
+        self.bases.extend(location.base(&self.buffer[start..]).map(ObjectKey::chunk));
         location
     }
 
     /// The block's bytes, and where its objects now are.
     pub fn seal(self, id: u64) -> (Vec<u8>, Vec<Record>) {
-        let Self { mut buffer, mut records, bases } = self;
+        let bases = self.bases();
+        let Self { mut buffer, mut records, .. } = self;
         let directory_start = buffer.len().max(HEADER_LEN);
         buffer.resize(directory_start, 0);
         buffer.reserve_exact((records.len() + bases.len()) * Record::LEN);
@@ -109,8 +110,7 @@ impl Pack {
                 location.offset += HEADER_LEN as u32;
             }
         }
-        let bases =
-            bases.into_iter().map(|it| Record { key: ObjectKey::chunk(it), location: None });
+        let bases = bases.into_iter().map(|key| Record { key, location: None });
         for record in records.iter().copied().filter(|record| !record.key.is_hint()).chain(bases) {
             buffer.put(&record.encode());
         }

@@ -3,6 +3,9 @@
 pub mod block;
 pub mod chunker;
 pub mod encoding;
+pub(crate) mod io;
+pub(crate) mod keyed;
+pub(crate) mod memory;
 mod object;
 mod planes;
 mod sample;

@@ -2,6 +2,7 @@
 
 use super::chunker::MAX_CHUNK;
 use super::encoding::Encoding;
+use crate::collections::HashSet;
 use crate::error::error;
 use crate::refs::blake3;
 use crate::wire::Input;
@@ -89,6 +90,19 @@ impl ObjectKey {
 
     fn tied_to(&self, node: &[u8]) -> Vec<u8> {
         [&self.space.to_le_bytes()[..], &self.digest, node].concat()
+    }
+}
+
+impl ObjectKey {
+    /// Sorts items by their keys.
+    pub(crate) fn sort<T>(items: &mut [T], key: impl Fn(&T) -> &Self) {
+        crate::collections::sort(items, |it| key(it).word(0), |a, b| key(a).cmp(key(b)));
+    }
+
+    pub(crate) fn sorted(keys: &HashSet<Self>) -> Vec<Self> {
+        let mut keys = Vec::from_iter(keys.iter().copied());
+        Self::sort(&mut keys, |key| key);
+        keys
     }
 }
 

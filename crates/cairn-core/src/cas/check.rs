@@ -2,9 +2,9 @@
 
 use super::tree::Child;
 use super::{Artifact, Kind, Reader, Walker};
-use crate::cache::HashSet;
+use crate::collections::HashSet;
+use crate::context::Context;
 use crate::error::{error, split_damage};
-use crate::log::Ledger;
 use crate::{Error, Ref, Result, yield_now};
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -12,7 +12,7 @@ use alloc::vec::Vec;
 const REMEMBERED: usize = 1 << 17;
 
 pub(crate) struct Checker<'a> {
-    ledger: &'a Rc<Ledger>,
+    context: &'a Rc<Context>,
     /// Told of each stretch of file bytes that has been dealt with.
     advance: &'a dyn Fn(u64),
     /// Versions share most of their files, and each need be read only once.
@@ -20,8 +20,8 @@ pub(crate) struct Checker<'a> {
 }
 
 impl<'a> Checker<'a> {
-    pub fn new(ledger: &'a Rc<Ledger>, advance: &'a dyn Fn(u64)) -> Self {
-        Self { ledger, advance, sound: HashSet::default() }
+    pub fn new(context: &'a Rc<Context>, advance: &'a dyn Fn(u64)) -> Self {
+        Self { context, advance, sound: HashSet::default() }
     }
 
     /// Returns the damage, each with its path inside the artifact.
@@ -46,7 +46,7 @@ impl<'a> Checker<'a> {
         top: Artifact,
         damage: &mut Vec<(Vec<u8>, Error)>,
     ) -> Result<()> {
-        let mut walker = Walker::new(self.ledger.clone(), top);
+        let mut walker = Walker::new(self.context.clone(), top);
         let mut path = Vec::new();
         // A directory met twice in one tree is walked once.
         let mut walked = HashSet::default();
@@ -82,7 +82,7 @@ impl<'a> Checker<'a> {
     }
 
     async fn check_bytes(&self, artifact: &Artifact) -> Result<()> {
-        let mut reader = Reader::new(self.ledger.clone(), artifact, 0..artifact.len);
+        let mut reader = Reader::new(self.context.clone(), artifact, 0..artifact.len);
         let mut hasher = artifact.reference.hash.hasher();
         while let Some(piece) = reader.next().await? {
             hasher.update(&piece);

@@ -1,12 +1,11 @@
 //! Moves objects to new blocks as they are stored, once they have proved intact.
 
 use super::Packer;
-use super::bases::Bases;
-use super::packer::Shelf;
+use super::coding::{Bases, Shelf};
 use crate::asl::encoding::Encoding;
+use crate::asl::io::MAX_BLOCK;
 use crate::asl::sketch::Sketch;
 use crate::asl::{Location, ObjectKey};
-use crate::io::MAX_BLOCK;
 use crate::{Result, yield_now};
 use alloc::vec::Vec;
 
@@ -20,9 +19,14 @@ impl Packer {
         };
         let end = objects.iter().map(|(_, at)| at.end()).max().unwrap_or(0);
         let len = (end - u64::from(first.offset)).min(MAX_BLOCK as u64) as usize;
-        let bytes =
-            self.ledger.io.read(first.key(), first.offset.into(), len).await?.unwrap_or_default();
-        let position = self.ledger.state().position();
+        let bytes = self
+            .context
+            .ledger
+            .io
+            .read(first.key(), first.offset.into(), len)
+            .await?
+            .unwrap_or_default();
+        let position = self.context.ledger.state().position();
         let Some(sketches) = self.check(objects, &bytes, first.offset).await? else {
             return Ok(false);
         };
@@ -32,13 +36,13 @@ impl Packer {
             }
             let stored =
                 location.within(&bytes, first.offset).expect("the object has just been read");
-            let pack = &mut self.open[Shelf::Large as usize];
+            let pack = &mut self.open.packs[Shelf::Large as usize];
             pack.copy(*key, location, stored);
             pack.hint(sketch.iter().flat_map(|sketch| sketch.hints(location.stored_len)));
             if let Some(base) = location.base(stored) {
-                self.matcher.rely_on(base, position);
+                self.open.reliance.add(base, position);
             }
-            self.stored += stored.len() as u64;
+            self.open.bytes += stored.len() as u64;
             self.seal_if_full(Shelf::Large).await?;
         }
         self.commit_if_many().await.map(|()| true)
@@ -53,11 +57,11 @@ impl Packer {
     ) -> Result<Option<Vec<Option<Sketch>>>> {
         let (mut sketches, mut plain) = (Vec::new(), Vec::new());
         for group in objects.chunks(OBJECTS_PER_TURN) {
-            let bases = Bases::of(&self.ledger, group, bytes, start).await?;
+            let bases = Bases::of(&self.context, group, bytes, start).await?;
             for (key, location) in group {
                 plain.clear();
                 let (stored, mut codec) =
-                    (location.within(bytes, start), self.ledger.codec.borrow_mut());
+                    (location.within(bytes, start), self.context.codec.borrow_mut());
                 let base = bases.under(location, stored);
                 if base
                     .and_then(|base| codec.open(key, location, stored, base, &mut plain))

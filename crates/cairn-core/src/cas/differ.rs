@@ -2,8 +2,8 @@
 
 use super::Artifact;
 use super::tree::{Child, Listing, MAX_DEPTH};
+use crate::context::Context;
 use crate::error::error;
-use crate::log::Ledger;
 use crate::{Result, yield_now};
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -12,7 +12,7 @@ use alloc::vec::Vec;
 type Differing = (Vec<u8>, Option<Child>, Option<Child>);
 
 pub(crate) struct Differ<'a> {
-    ledger: Rc<Ledger>,
+    context: Rc<Context>,
     /// Paths up to this one are passed over.
     after: Option<&'a [u8]>,
     /// The open directories, each with the length of its path and the slash after it.
@@ -49,9 +49,14 @@ fn directory(child: &Option<Child>) -> Option<Artifact> {
 }
 
 impl<'a> Differ<'a> {
-    pub fn new(ledger: Rc<Ledger>, from: Artifact, to: Artifact, after: Option<&'a [u8]>) -> Self {
+    pub fn new(
+        context: Rc<Context>,
+        from: Artifact,
+        to: Artifact,
+        after: Option<&'a [u8]>,
+    ) -> Self {
         let entering = (from != to).then_some([Some(from), Some(to)]);
-        Self { ledger, after, open: Vec::new(), path: Vec::new(), entering }
+        Self { context, after, open: Vec::new(), path: Vec::new(), entering }
     }
 
     /// A directory that both have is not itself a change.
@@ -92,7 +97,7 @@ impl<'a> Differ<'a> {
         let mut sides: [Side; 2] = Default::default();
         for (side, tree) in sides.iter_mut().zip(trees) {
             if let Some(tree) = tree {
-                side.listing = Some(Listing::read(&self.ledger, &tree).await?);
+                side.listing = Some(Listing::read(&self.context, &tree).await?);
                 side.advance();
             }
         }

@@ -1,16 +1,14 @@
 //! Artifacts: byte strings of any length, and directory trees, made of objects.
 
-mod bases;
 mod check;
+mod coding;
 mod copy;
 mod differ;
-mod encoder;
 mod fetch;
 pub mod manifest;
 mod packer;
 mod reader;
 mod rescue;
-mod similar;
 mod trace;
 pub mod tree;
 mod walker;

@@ -1,13 +1,13 @@
 //! Gathers an upload's new objects into blocks, and commits them.
 
-use super::encoder::{Encoder, Form};
+use super::coding::{Coder, Encoded, Form, Reliance, Shelf};
 use super::fetch::Fetch;
 use super::rescue::rescue_bases;
-use super::similar::Matcher;
 use crate::asl::block::Pack;
+use crate::asl::io::BlockSink;
 use crate::asl::{Location, ObjectKey, Record};
-use crate::cache::HashSet;
-use crate::io::BlockSink;
+use crate::collections::HashSet;
+use crate::context::Context;
 use crate::log::lists::Block;
 use crate::log::{Lease, Ledger, Purpose, Request};
 use crate::{Error, ErrorKind, Reason, Result, Secret};
@@ -16,27 +16,17 @@ use alloc::rc::Rc;
 use alloc::vec::Vec;
 use core::mem;
 
-/// Small objects are kept apart from the chunks of large files, which are read in long runs.
-#[derive(Clone, Copy)]
-pub(crate) enum Shelf {
-    Small,
-    Large,
-}
-
 pub(crate) struct Packer {
-    pub(super) ledger: Rc<Ledger>,
+    pub(super) context: Rc<Context>,
     pub lease: Lease<Rc<Ledger>>,
-    pub(super) open: [Pack; 2],
-    pub(super) encoder: Encoder,
-    pub(super) matcher: Matcher,
+    coder: Coder,
+    pub(super) open: Encoded,
     /// Sealed, and not yet committed.
     blocks: Vec<Block>,
     records: Vec<Record>,
     lost: Option<Error>,
     /// The objects that this packer has and the index lacks.
     pub(super) uncommitted: HashSet<ObjectKey>,
-    /// The encoded length of all that it has packed.
-    pub stored: u64,
     /// Whether any object that it was given is now known only to the index.
     pub relies_on_index: bool,
     /// Whether all its objects are given straight after a look at the log.
@@ -44,25 +34,28 @@ pub(crate) struct Packer {
 }
 
 impl Packer {
-    pub fn new(ledger: Rc<Ledger>, purpose: Purpose) -> Self {
+    pub fn new(context: Rc<Context>, purpose: Purpose) -> Self {
         Self {
-            lease: Lease::new(ledger.clone(), purpose),
-            ledger,
-            open: Default::default(),
-            encoder: Encoder::default(),
-            matcher: Matcher::default(),
+            lease: Lease::new(context.ledger.clone(), purpose),
+            coder: Coder::new(context.clone()),
+            context,
+            open: Encoded::default(),
             blocks: Vec::new(),
             records: Vec::new(),
             lost: None,
             uncommitted: HashSet::default(),
-            stored: 0,
             relies_on_index: false,
             is_fresh: false,
         }
     }
 
     pub fn secret(&self) -> Option<&Secret> {
-        self.ledger.io.secret()
+        self.context.ledger.io.secret()
+    }
+
+    /// The encoded length of all that it has packed.
+    pub fn stored(&self) -> u64 {
+        self.open.bytes
     }
 
     /// Adds those of `objects` that the store lacks, or holds damaged.
@@ -72,9 +65,9 @@ impl Packer {
         shelf: Shelf,
     ) -> Result<()> {
         let keys: Vec<_> = objects.iter().map(|&(key, _)| key).collect();
-        let locations = self.ledger.find(&keys).await?;
+        let locations = self.context.find(&keys).await?;
         let mut are_sound = Vec::new().into_iter();
-        if !self.ledger.config.trusts_index && locations.iter().any(Option::is_some) {
+        if !self.context.ledger.config.trusts_index && locations.iter().any(Option::is_some) {
             are_sound = Box::pin(self.read_back(objects, &locations)).await?.into_iter();
         }
         for (&(key, plain), location) in objects.iter().zip(locations) {
@@ -96,8 +89,8 @@ impl Packer {
         locations: &[Option<Location>],
     ) -> Result<Vec<bool>> {
         let found = || objects.iter().zip(locations).filter_map(|(&it, &at)| Some((it, at?)));
-        let fetch = Fetch::at(&self.ledger, found().map(|((key, _), at)| (key, at)).collect());
-        fetch.compare(&self.ledger, found().map(|((_, plain), _)| plain)).await
+        let fetch = Fetch::at(&self.context, found().map(|((key, _), at)| (key, at)).collect());
+        fetch.compare(&self.context, found().map(|((_, plain), _)| plain)).await
     }
 
     /// Adds an object whether or not the index knows it.
@@ -106,8 +99,36 @@ impl Packer {
         self.commit_if_many().await
     }
 
+    async fn add(&mut self, key: ObjectKey, plain: &[u8], shelf: Shelf, form: Form) -> Result<()> {
+        if !self.uncommitted.insert(key) {
+            return Ok(());
+        }
+        let has_company = !self.lease.grants.is_empty();
+        self.coder.add((key, plain), shelf, form, has_company, &mut self.open).await?;
+        while self.coder.is_behind() {
+            Box::pin(self.pack_oldest()).await?;
+        }
+        self.seal_if_full(shelf).await
+    }
+
+    /// Packs all that has been added.
+    async fn finish_encoding(&mut self) -> Result<()> {
+        self.coder.send_order();
+        while !self.coder.is_empty() {
+            Box::pin(self.pack_oldest()).await?;
+        }
+        Ok(())
+    }
+
+    async fn pack_oldest(&mut self) -> Result<()> {
+        self.coder.pack_oldest(&mut self.open).await.inspect_err(|error| self.lose(error))?;
+        self.seal_if_full(Shelf::Small).await?;
+        self.seal_if_full(Shelf::Large).await
+    }
+
     pub(super) async fn seal_if_full(&mut self, shelf: Shelf) -> Result<()> {
-        let (pack, block_bytes) = (&mut self.open[shelf as usize], self.ledger.config.block_bytes);
+        let (pack, block_bytes) =
+            (&mut self.open.packs[shelf as usize], self.context.ledger.config.block_bytes);
         if pack.is_full(block_bytes) {
             // More is likely to follow, and growing a block by doubling would copy it.
             let pack = mem::replace(pack, Pack::with_capacity(block_bytes + block_bytes / 3));
@@ -125,13 +146,13 @@ impl Packer {
     }
 
     /// Deltas may rest on objects that are now lost, so nothing more can be committed.
-    pub(super) fn lose(&mut self, cause: &Error) {
+    fn lose(&mut self, cause: &Error) {
         self.lost = Some(cause.clone());
     }
 
     /// Keeps memory bounded however long the upload is. No name leads to these objects yet.
     pub(super) async fn commit_if_many(&mut self) -> Result<()> {
-        if self.records.len() >= self.ledger.config.upload_records {
+        if self.records.len() >= self.context.ledger.config.upload_records {
             Box::pin(self.commit_in_blocks()).await?;
         }
         Ok(())
@@ -139,13 +160,13 @@ impl Packer {
 
     /// Seals the open packs that are too large to travel inside a commit.
     pub async fn seal_large(&mut self) -> Result<()> {
-        self.seal_over(Some(self.ledger.config.inline_bytes)).await
+        self.seal_over(Some(self.context.ledger.config.inline_bytes)).await
     }
 
     async fn seal_over(&mut self, bytes: Option<usize>) -> Result<()> {
         self.finish_encoding().await?;
-        for shelf in 0..self.open.len() {
-            let pack = &mut self.open[shelf];
+        for shelf in 0..self.open.packs.len() {
+            let pack = &mut self.open.packs[shelf];
             if !pack.is_empty() && Some(pack.objects().len()) > bytes {
                 let pack = mem::take(pack);
                 Box::pin(self.seal(pack)).await?;
@@ -177,14 +198,14 @@ impl Packer {
         self.lease.settle().await?;
         self.relies_on_index = true;
         let (mut inline, records) =
-            (Vec::from(mem::take(&mut self.open)), mem::take(&mut self.records));
+            (Vec::from(mem::take(&mut self.open.packs)), mem::take(&mut self.records));
         inline.retain(|pack| !pack.is_empty());
-        let result = if self.matcher.used.is_empty() {
+        let result = if self.open.reliance.bases.is_empty() {
             self.commit_once(request(), records, inline).await
         } else {
             Box::pin(self.commit_deltas(request, &records, &inline)).await
         };
-        self.matcher = Matcher::default();
+        self.coder.note_commit();
         self.uncommitted.clear();
         self.blocks.clear();
         result
@@ -197,11 +218,11 @@ impl Packer {
         records: &[Record],
         inline: &[Pack],
     ) -> Result<()> {
-        let mut bases = mem::take(&mut self.matcher.used);
+        let Reliance { mut bases, since } = mem::take(&mut self.open.reliance);
         let own = records.iter().chain(inline.iter().flat_map(Pack::records));
         own.for_each(|record| _ = bases.remove(&record.key));
-        let mut since = self.matcher.since.filter(|_| !bases.is_empty());
-        let mut helper = Self::new(self.ledger.clone(), Purpose::Copy);
+        let mut since = since.filter(|_| !bases.is_empty());
+        let mut helper = Self::new(self.context.clone(), Purpose::Copy);
         let result = loop {
             let mut request = request();
             request.relies_since = since;
@@ -209,8 +230,8 @@ impl Packer {
                 Err(error) if error.is_conflict() && error.reason() == Some(Reason::Missing) => {}
                 result => break result,
             }
-            since = Some(self.ledger.state().position());
-            if let Err(error) = rescue_bases(&self.ledger, &mut helper, &bases).await {
+            since = Some(self.context.ledger.state().position());
+            if let Err(error) = rescue_bases(&self.context, &mut helper, &bases).await {
                 break Err(error);
             }
         };
@@ -231,7 +252,7 @@ impl Packer {
         // Once a commit may list the blocks they are no longer ours to delete.
         let blocks = mem::take(&mut self.lease.unlisted);
         let grants = mem::take(&mut self.lease.grants);
-        let result = self.ledger.commit(request).await;
+        let result = self.context.ledger.commit(request).await;
         match &result {
             Ok(()) => self.lease.grants = grants,
             Err(error) if error.kind() == ErrorKind::Uncertain => {}
@@ -241,7 +262,7 @@ impl Packer {
     }
 
     pub async fn abandon(&mut self) {
-        self.encoder = Encoder::default();
+        self.coder = Coder::new(self.context.clone());
         Box::pin(self.lease.abandon()).await;
     }
 }

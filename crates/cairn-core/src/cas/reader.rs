@@ -4,9 +4,9 @@ use super::fetch::{Fetch, Wanted, read_each, read_objects};
 use super::manifest::{Link, Node};
 use super::{Artifact, is_bare_chunk};
 use crate::asl::ObjectKey;
+use crate::context::Context;
 use crate::errand::Errand;
 use crate::error::{error, split_damage};
-use crate::log::Ledger;
 use crate::{Ref, Result, yield_now};
 use alloc::boxed::Box;
 use alloc::collections::VecDeque;
@@ -21,7 +21,7 @@ const NODES_AT_ONCE: usize = 16;
 
 /// Yields verified bytes, about 1 MiB at a time, and reads further ahead the longer it goes on.
 pub struct Reader {
-    ledger: Rc<Ledger>,
+    context: Rc<Context>,
     reference: Ref,
     len: u64,
     /// The bytes not yet returned.
@@ -53,11 +53,11 @@ enum Stage {
 
 impl Reader {
     /// `range` must lie within the artifact.
-    pub(crate) fn new(ledger: Rc<Ledger>, artifact: &Artifact, range: Range<u64>) -> Self {
+    pub(crate) fn new(context: Rc<Context>, artifact: &Artifact, range: Range<u64>) -> Self {
         let Artifact { reference, len, .. } = *artifact;
         let (planned, path, nodes, ahead, pieces_returned, is_stuck) = Default::default();
         Self {
-            ledger,
+            context,
             reference,
             len,
             range,
@@ -82,7 +82,7 @@ impl Reader {
         }
         let read = if is_bare_chunk(self.reference.hash, self.len) {
             let chunk = (ObjectKey::chunk(self.reference.digest), Some(self.len));
-            read_objects(&self.ledger, &[chunk]).await.map(|bytes| (0, bytes))
+            read_objects(&self.context, &[chunk]).await.map(|bytes| (0, bytes))
         } else {
             Box::pin(self.next_piece()).await
         };
@@ -130,23 +130,23 @@ impl Reader {
         };
         self.pieces_returned += 1;
         self.plan_ahead().await;
-        piece.start_decoding(&self.ledger).await;
+        piece.start_decoding(&self.context).await;
         for later in &mut self.ahead {
             if later.has_arrived() {
-                later.start_decoding(&self.ledger).await;
+                later.start_decoding(&self.context).await;
             }
         }
         if self.is_stuck && self.ahead.is_empty() {
             self.rewind();
         }
-        Ok((piece.start, piece.finish(&self.ledger).await?))
+        Ok((piece.start, piece.finish(&self.context).await?))
     }
 
     async fn plan_ahead(&mut self) {
         while self.planned < self.range.end
             && !self.is_stuck
             && self.ahead.len() < self.pieces_returned
-            && (self.ahead.is_empty() || !self.ledger.errands.is_too_many(self.ahead.len() + 1))
+            && (self.ahead.is_empty() || !self.context.errands.is_too_many(self.ahead.len() + 1))
         {
             match self.plan().await {
                 Ok(piece) => self.ahead.push_back(piece),
@@ -160,14 +160,14 @@ impl Reader {
         let start = self.planned - links.iter().map(|link| link.len).sum::<u64>();
         let chunks: Vec<_> =
             links.iter().map(|link| (ObjectKey::chunk(link.digest), Some(link.len))).collect();
-        let fetch = Fetch::start(&self.ledger, &self.ledger.state(), &chunks).await;
+        let fetch = Fetch::start(&self.context, &self.context.ledger.state(), &chunks).await;
         Ok(Piece { start, chunks, stage: fetch.map_or(Stage::Failed, Stage::Reading) })
     }
 
     async fn next_links(&mut self) -> Result<Vec<Link>> {
         if self.path.is_empty() {
             let head =
-                read_objects(&self.ledger, &[(ObjectKey::head(self.reference), None)]).await?;
+                read_objects(&self.context, &[(ObjectKey::head(self.reference), None)]).await?;
             self.descend(head.split_last_chunk::<32>().map(|(node, _seal)| node), None, self.len)?;
         }
         let mut chunks = Vec::new();
@@ -192,7 +192,7 @@ impl Reader {
                     let alone = [(ObjectKey::chunk(link.digest), None)];
                     let node = match self.nodes.next() {
                         Some(node) => node,
-                        None => read_objects(&self.ledger, &alone).await?,
+                        None => read_objects(&self.context, &alone).await?,
                     };
                     self.descend(Some(&node), Some(level - 1), link.len)?;
                 }
@@ -212,7 +212,7 @@ impl Reader {
             }
             start += link.len;
         }
-        Ok(split_damage(read_each(&self.ledger, &keys).await)?.unwrap_or_default())
+        Ok(split_damage(read_each(&self.context, &keys).await)?.unwrap_or_default())
     }
 
     fn descend(&mut self, node: Option<&[u8]>, level: Option<u8>, len: u64) -> Result<()> {
@@ -231,25 +231,25 @@ impl Piece {
         if let Stage::Reading(fetch) = &mut self.stage { fetch.has_arrived() } else { false }
     }
 
-    async fn start_decoding(&mut self, ledger: &Ledger) {
+    async fn start_decoding(&mut self, context: &Context) {
         self.stage = match mem::replace(&mut self.stage, Stage::Failed) {
-            Stage::Reading(fetch) if ledger.is_worth_lending(fetch.plain_len()) => {
-                fetch.into_errand(ledger).await.map_or(Stage::Failed, Stage::Decoding)
+            Stage::Reading(fetch) if context.is_worth_lending(fetch.plain_len()) => {
+                fetch.into_errand(context).await.map_or(Stage::Failed, Stage::Decoding)
             }
             other => other,
         };
     }
 
-    async fn finish(self, ledger: &Ledger) -> Result<Vec<u8>> {
+    async fn finish(self, context: &Context) -> Result<Vec<u8>> {
         let bytes = match self.stage {
-            Stage::Reading(fetch) => split_damage(fetch.finish(ledger).await)?.ok(),
-            Stage::Decoding(errand) => Some(ledger.errands.finish(&errand, &ledger.codec).await),
+            Stage::Reading(fetch) => split_damage(fetch.finish(context).await)?.ok(),
+            Stage::Decoding(errand) => Some(context.errands.finish(&errand, &context.codec).await),
             Stage::Failed => None,
         };
         let len: u64 = self.chunks.iter().filter_map(|&(_, len)| len).sum();
         match bytes.filter(|bytes| bytes.len() as u64 == len) {
             Some(bytes) => Ok(bytes),
-            None => read_objects(ledger, &self.chunks).await,
+            None => read_objects(context, &self.chunks).await,
         }
     }
 }

@@ -4,25 +4,27 @@
 use super::{Artifact, Packer, Tracer, Visitor};
 use crate::asl::ObjectKey;
 use crate::asl::block::read_directory;
+use crate::collections::HashSet;
+use crate::context::Context;
 use crate::error::error;
-use crate::log::Ledger;
 use crate::log::lists::{Dropped, Pages};
 use crate::{Error, Result};
-use alloc::collections::{BTreeSet, VecDeque};
+use alloc::collections::VecDeque;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 
 /// Afterwards each of the artifact's objects has been seen in the index, or put there.
 pub(crate) async fn rescue(
-    ledger: &Rc<Ledger>,
+    context: &Rc<Context>,
     packer: &mut Packer,
     artifact: Artifact,
 ) -> Result<()> {
     loop {
-        let since = ledger.state().position();
-        let mut rescuer = Rescuer { ledger, packer, dropped: VecDeque::new(), takes_deltas: true };
-        match Tracer::new(ledger.clone()).trace(artifact, &mut rescuer).await {
-            Err(error) if error.is_damage() && ledger.state().summary.last_removal > since => {}
+        let since = context.ledger.state().position();
+        let mut rescuer = Rescuer { context, packer, dropped: VecDeque::new(), takes_deltas: true };
+        match Tracer::new(context.clone()).trace(artifact, &mut rescuer).await {
+            Err(error)
+                if error.is_damage() && context.ledger.state().summary.last_removal > since => {}
             result => return result.map_err(beyond_rescue),
         }
     }
@@ -30,12 +32,12 @@ pub(crate) async fn rescue(
 
 /// Likewise for chunks that are wanted in full.
 pub(super) async fn rescue_bases(
-    ledger: &Ledger,
+    context: &Context,
     packer: &mut Packer,
-    bases: &BTreeSet<ObjectKey>,
+    bases: &HashSet<ObjectKey>,
 ) -> Result<()> {
-    let mut rescuer = Rescuer { ledger, packer, dropped: VecDeque::new(), takes_deltas: false };
-    rescuer.visit(&Vec::from_iter(bases.iter().copied())).await.map_err(beyond_rescue)
+    let mut rescuer = Rescuer { context, packer, dropped: VecDeque::new(), takes_deltas: false };
+    rescuer.visit(&ObjectKey::sorted(bases)).await.map_err(beyond_rescue)
 }
 
 fn beyond_rescue(error: Error) -> Error {
@@ -49,7 +51,7 @@ fn beyond_rescue(error: Error) -> Error {
 }
 
 struct Rescuer<'a> {
-    ledger: &'a Ledger,
+    context: &'a Context,
     packer: &'a mut Packer,
     /// The blocks not yet taken from. The search goes round, since objects mostly come in order.
     dropped: VecDeque<Dropped>,
@@ -58,23 +60,23 @@ struct Rescuer<'a> {
 
 impl Visitor for Rescuer<'_> {
     async fn visit(&mut self, keys: &[ObjectKey]) -> Result<()> {
-        let mut missing: BTreeSet<_> = self.unindexed(keys).await?;
+        let mut missing: HashSet<_> = self.unindexed(keys).await?;
         if !missing.is_empty() {
             self.search(&mut missing).await?;
         }
         if !missing.is_empty() {
-            self.dropped = Pages::new().rest(self.ledger).await?.into();
+            self.dropped = Pages::new().rest(&self.context.ledger).await?.into();
             self.search(&mut missing).await?;
         }
-        missing.first().map_or(Ok(()), |key| Err(key.missing()))
+        missing.iter().min().map_or(Ok(()), |key| Err(key.missing()))
     }
 }
 
 impl Rescuer<'_> {
-    async fn unindexed(&self, keys: &[ObjectKey]) -> Result<BTreeSet<ObjectKey>> {
+    async fn unindexed(&self, keys: &[ObjectKey]) -> Result<HashSet<ObjectKey>> {
         let locations = match self.takes_deltas {
-            true => self.ledger.find(keys).await?,
-            false => self.ledger.locate(keys).await?,
+            true => self.context.find(keys).await?,
+            false => self.context.locate(keys).await?,
         };
         let located = keys.iter().zip(locations);
         Ok(located.filter(|(_, location)| location.is_none()).map(|(key, _)| *key).collect())
@@ -82,10 +84,10 @@ impl Rescuer<'_> {
 
     /// Takes all that is unindexed from each block with a missing object: its neighbours are likely
     /// to be wanted next.
-    async fn search(&mut self, missing: &mut BTreeSet<ObjectKey>) -> Result<()> {
+    async fn search(&mut self, missing: &mut HashSet<ObjectKey>) -> Result<()> {
         for _ in 0..self.dropped.len() {
             let Some(block) = self.dropped.pop_front() else { break };
-            let directory = read_directory(&*self.ledger.io, block.id).await?;
+            let directory = read_directory(&*self.context.ledger.io, block.id).await?;
             let mut records = directory.unwrap_or_default().records;
             records.retain(|record| self.takes_deltas || !record.key.is_delta());
             let keys: Vec<_> = records.iter().map(|record| record.key.in_full()).collect();

@@ -5,9 +5,9 @@ use super::manifest::Node;
 use super::tree::{Child, Listing, MAX_DEPTH};
 use super::{Artifact, Kind, is_bare_chunk};
 use crate::asl::ObjectKey;
-use crate::cache::HashSet;
+use crate::collections::HashSet;
+use crate::context::Context;
 use crate::error::{error, split_damage};
-use crate::log::Ledger;
 use crate::{Result, yield_now};
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -30,13 +30,13 @@ enum Role {
 
 /// Versions share most of what they are made of, and a tracer goes through that only once.
 pub(crate) struct Tracer {
-    ledger: Rc<Ledger>,
+    context: Rc<Context>,
     traced: RefCell<HashSet<(ObjectKey, Role)>>,
 }
 
 impl Tracer {
-    pub fn new(ledger: Rc<Ledger>) -> Self {
-        Self { ledger, traced: RefCell::default() }
+    pub fn new(context: Rc<Context>) -> Self {
+        Self { context, traced: RefCell::default() }
     }
 
     pub async fn trace(&self, top: Artifact, visitor: &mut impl Visitor) -> Result<()> {
@@ -56,7 +56,7 @@ impl Tracer {
                     if open.len() > MAX_DEPTH {
                         return Err(error!(Corrupt, "a tree is nested more than {MAX_DEPTH} deep"));
                     }
-                    open.push(Listing::read(&self.ledger, &artifact).await?);
+                    open.push(Listing::read(&self.context, &artifact).await?);
                 }
             }
             let Some(listing) = open.last_mut() else { return Ok(()) };
@@ -87,7 +87,7 @@ impl Tracer {
             if !self.is_new(key, Role::Node) {
                 continue;
             }
-            let bytes = read_objects(&self.ledger, &[(key, None)]).await?;
+            let bytes = read_objects(&self.context, &[(key, None)]).await?;
             let seal_len = if key == head { 32 } else { 0 };
             let node = Node::decode(&bytes[..bytes.len().saturating_sub(seal_len)])
                 .ok_or_else(|| error!(Corrupt, "the manifest of {reference} is malformed"))?;
@@ -112,12 +112,12 @@ impl Tracer {
 }
 
 /// Whether the index has every object of the artifact.
-pub(crate) async fn is_indexed(ledger: &Rc<Ledger>, artifact: Artifact) -> Result<bool> {
-    let traced = Tracer::new(ledger.clone()).trace(artifact, &mut Indexed(ledger)).await;
+pub(crate) async fn is_indexed(context: &Rc<Context>, artifact: Artifact) -> Result<bool> {
+    let traced = Tracer::new(context.clone()).trace(artifact, &mut Indexed(context)).await;
     Ok(split_damage(traced)?.is_ok())
 }
 
-struct Indexed<'a>(&'a Ledger);
+struct Indexed<'a>(&'a Context);
 
 impl Visitor for Indexed<'_> {
     async fn visit(&mut self, keys: &[ObjectKey]) -> Result<()> {

@@ -1,8 +1,9 @@
 //! A directory's listing. It has one encoding, so equal trees have equal refs on every host.
 
 use super::{Artifact, Kind, Reader};
+use crate::collections::sort_by_bytes;
+use crate::context::Context;
 use crate::error::error;
-use crate::log::Ledger;
 use crate::wire::{Input, MAX_VARINT, Output, reserve_if_long};
 use crate::{Ref, Result};
 use alloc::rc::Rc;
@@ -126,7 +127,7 @@ impl ListingBuilder {
         fn name(child: &[u8]) -> &[u8] {
             Input::new(child).bytes().unwrap_or_default()
         }
-        children.sort_unstable_by_key(|child| name(child));
+        sort_by_bytes(&mut children, |child| name(child));
         if let Some(twins) = children.windows(2).find(|pair| name(pair[0]) == name(pair[1])) {
             return Err(error!(
                 InvalidInput,
@@ -156,12 +157,12 @@ impl Listing {
         Some(Self { bytes, next: MAGIC.len() })
     }
 
-    pub(crate) async fn read(ledger: &Rc<Ledger>, tree: &Artifact) -> Result<Self> {
+    pub(crate) async fn read(context: &Rc<Context>, tree: &Artifact) -> Result<Self> {
         let malformed = || error!(Corrupt, "the tree {} is malformed", tree.reference);
         if tree.len > MAX_LISTING as u64 {
             return Err(malformed());
         }
-        Self::parse(Reader::new(ledger.clone(), tree, 0..tree.len).read_to_end().await?)
+        Self::parse(Reader::new(context.clone(), tree, 0..tree.len).read_to_end().await?)
             .ok_or_else(malformed)
     }
 
@@ -193,14 +194,14 @@ impl Lookup {
 }
 
 /// The file or directory at `path`. Links are never followed.
-pub(crate) async fn find(ledger: &Rc<Ledger>, top: Artifact, path: &[u8]) -> Result<Artifact> {
+pub(crate) async fn find(context: &Rc<Context>, top: Artifact, path: &[u8]) -> Result<Artifact> {
     let mut artifact = top;
     for part in path.split(|&byte| byte == b'/').filter(|part| !matches!(*part, b"" | b".")) {
         let absent = || error!(NotFound, "there is no {:?} in {}", show(path), top.reference);
         if artifact.kind != Kind::Tree {
             return Err(absent());
         }
-        let mut listing = Listing::read(ledger, &artifact).await?;
+        let mut listing = Listing::read(context, &artifact).await?;
         artifact = loop {
             match listing.next_child().ok_or_else(absent)? {
                 (name, _) if name != part => {}

@@ -3,13 +3,13 @@
 use super::Artifact;
 use super::tree::{Child, Listing, MAX_DEPTH};
 use crate::Result;
+use crate::context::Context;
 use crate::error::error;
-use crate::log::Ledger;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 
 pub struct Walker {
-    ledger: Rc<Ledger>,
+    context: Rc<Context>,
     /// The open directories, each with the length of its path and the slash after it.
     open: Vec<(Listing, usize)>,
     path: Vec<u8>,
@@ -25,8 +25,8 @@ pub struct Item {
 }
 
 impl Walker {
-    pub(crate) fn new(ledger: Rc<Ledger>, tree: Artifact) -> Self {
-        Self { ledger, open: Vec::new(), path: Vec::new(), entering: Some(tree) }
+    pub(crate) fn new(context: Rc<Context>, tree: Artifact) -> Self {
+        Self { context, open: Vec::new(), path: Vec::new(), entering: Some(tree) }
     }
 
     /// If a directory cannot be read this fails, and the next call goes on after it.
@@ -35,7 +35,7 @@ impl Walker {
             if self.open.len() > MAX_DEPTH {
                 return Err(error!(Corrupt, "a tree is nested more than {MAX_DEPTH} deep"));
             }
-            let listing = Listing::read(&self.ledger, &tree).await?;
+            let listing = Listing::read(&self.context, &tree).await?;
             if !self.open.is_empty() {
                 self.path.push(b'/');
             }

@@ -1,7 +1,8 @@
 //! Turns a stream of bytes into chunks, a manifest and a ref.
 
+use super::coding::Shelf;
 use super::manifest::{Link, Node};
-use super::packer::{Packer, Shelf};
+use super::packer::Packer;
 use super::{Artifact, is_bare_chunk};
 use crate::asl::ObjectKey;
 use crate::asl::chunker::{MAX_CHUNK, next_cut};
@@ -80,7 +81,7 @@ impl ArtifactWriter {
         }
         let top = mem::take(&mut self.open).pop().unwrap_or_default();
         let hasher = self.hasher.take().expect("cutting makes the hasher");
-        let reference = hasher.finish(&packer.ledger.errands, &packer.ledger.codec).await?;
+        let reference = hasher.finish(&packer.context.errands, &packer.context.codec).await?;
         let key = ObjectKey::head(reference);
         let head = key.seal_head(top.encode(), packer.secret());
         packer.add_missing(&[(key, &head)], Shelf::Small).await?;
@@ -90,8 +91,8 @@ impl ArtifactWriter {
     /// Stores every chunk of the buffer whose end is certain.
     async fn cut(&mut self, is_last: bool, packer: &mut Packer) -> Result<()> {
         let hasher = self.hasher.get_or_insert_with(|| Box::new(SliceHasher::new(self.hash)));
-        let ledger = &packer.ledger;
-        hasher.add(&self.buffer[self.hashed..], &ledger.errands, &ledger.codec).await?;
+        let context = &packer.context;
+        hasher.add(&self.buffer[self.hashed..], &context.errands, &context.codec).await?;
         let mut chunks = Vec::new();
         let mut rest = &self.buffer[..];
         while let Some(len) = next_cut(rest).or((is_last && !rest.is_empty()).then_some(rest.len()))

@@ -2,10 +2,10 @@
 
 use super::change::replace;
 use super::{Embedding, Entry, entry_rows};
+use crate::collections::sort_by_bytes;
 use crate::log::Transaction;
 use crate::table::TableView;
 use crate::{Result, yield_now};
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 pub(crate) struct Difference {
@@ -26,16 +26,15 @@ pub(crate) async fn differences(
     let pages = [entry_rows(from, cursor, since).await?, entry_rows(to, cursor, since).await?];
     let next = pages.iter().filter_map(|page| page.next.clone()).min();
 
-    let mut rows = BTreeMap::<_, [Option<_>; 2]>::new();
-    for (side, page) in pages.iter().enumerate() {
-        for (key, version) in &page.rows {
-            if next.as_ref().is_none_or(|next| key <= next) {
-                rows.entry(key).or_default()[side] = Some(&version.value);
-            }
-        }
-    }
+    let mut rows = Vec::from_iter(pages.iter().flat_map(|page| &page.rows));
+    rows.retain(|(key, _)| next.as_ref().is_none_or(|next| key <= next));
+    sort_by_bytes(&mut rows, |(key, _)| key);
     let mut found = Vec::new();
-    for (key, _) in rows.into_iter().filter(|(_, [before, after])| before != after) {
+    for sides in rows.chunk_by(|a, b| a.0 == b.0) {
+        if matches!(sides, [(_, before), (_, after)] if before.value == after.value) {
+            continue;
+        }
+        let key = &sides[0].0;
         let (before, after) = (Entry::read(from, key).await?, Entry::read(to, key).await?);
         if before != after {
             found.push(Difference { key: key.clone(), before, after });

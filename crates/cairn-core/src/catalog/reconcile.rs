@@ -3,10 +3,10 @@
 
 use super::entry::parse_ref_row;
 use super::{Entry, Label, Query, Totals, keys, list};
+use crate::collections::HashMap;
 use crate::log::{Ledger, Request, Transaction};
 use crate::table::TableView;
 use crate::{Result, yield_now};
-use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
 
@@ -74,8 +74,8 @@ async fn mend(transaction: &mut Transaction<'_>, keys: &[Vec<u8>]) -> Result<u64
 }
 
 /// The sums that are stored wrongly, as they should be.
-async fn wrong_totals(table: TableView<'_>) -> Result<BTreeMap<Vec<u8>, Totals>> {
-    let (mut counted, mut query) = (BTreeMap::<_, Totals>::new(), Query::default());
+async fn wrong_totals(table: TableView<'_>) -> Result<HashMap<Vec<u8>, Totals>> {
+    let (mut counted, mut query) = (HashMap::<_, Totals>::default(), Query::default());
     loop {
         let page = list(table, &query).await?;
         for (key, size) in page.entries.iter().flat_map(Entry::shares) {

@@ -2,11 +2,11 @@
 
 use super::{Snapshot, keys, malformed};
 use crate::Result;
+use crate::collections::HashSet;
 use crate::error::error;
 use crate::log::Transaction;
 use crate::table::TableView;
 use crate::wire::{Input, Output};
-use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 
 const DAY: u64 = 24 * 60 * 60 * 1000;
@@ -54,7 +54,7 @@ impl Retention {
         let Some(Self { last, daily, weekly }) = Self::read(table).await? else {
             return Ok(Vec::new());
         };
-        let mut rules = [last, daily, weekly].map(|count| (count, BTreeSet::new()));
+        let mut rules = [last, daily, weekly].map(|count| (count, HashSet::default()));
         let mut expired = Vec::new();
         for (index, snapshot) in (0..).zip(Snapshot::all(table).await?.into_iter().rev()) {
             let day = snapshot.created / DAY;

@@ -7,7 +7,7 @@ use crate::error::error;
 use crate::table::{Span, TableView};
 use crate::task::Turns;
 use crate::{Result, yield_now};
-use alloc::collections::{BTreeSet, BinaryHeap};
+use alloc::collections::BinaryHeap;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::cell::Cell;
@@ -73,21 +73,21 @@ struct Ranking<'a> {
     unit: &'a [f64],
     limit: usize,
     except: Option<Vec<u8>>,
-    best: BTreeSet<(Reverse<Score>, Vec<u8>)>,
+    best: BinaryHeap<(Reverse<Score>, Vec<u8>)>,
 }
 
 impl Ranking<'_> {
     fn could_take(&self, score: Score) -> bool {
-        self.best.len() < self.limit || self.best.last().is_some_and(|(worst, _)| score >= worst.0)
+        self.best.len() < self.limit || self.best.peek().is_some_and(|(worst, _)| score >= worst.0)
     }
 
     fn offer(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         let Some(vector) = parse(value, self.unit.len())? else { return Ok(()) };
         let score = Score::new(vector.cosine(self.unit));
         if self.could_take(score) && self.except.as_deref() != Some(key) {
-            self.best.insert((Reverse(score), key.to_vec()));
+            self.best.push((Reverse(score), key.to_vec()));
             if self.best.len() > self.limit {
-                self.best.pop_last();
+                self.best.pop();
             }
         }
         Ok(())
@@ -116,7 +116,7 @@ impl Searcher {
         values.for_each(|index, value| unit[index] = f64::from(value) * scale);
         let except = search.except.and_then(Entry::vector_key);
         let mut ranking =
-            Ranking { unit: &unit, limit: search.limit, except, best: BTreeSet::new() };
+            Ranking { unit: &unit, limit: search.limit, except, best: BinaryHeap::new() };
 
         let _turn = self.turns.take().await;
         let prefix = keys::by_word(keys::VECTOR, &model, &[]);
@@ -144,7 +144,7 @@ impl Searcher {
         ranked?;
 
         let mut matches = Vec::new();
-        for (Reverse(score), key) in ranking.best {
+        for (Reverse(score), key) in ranking.best.into_sorted_vec() {
             let entry = Entry::read(table, keys::after_word(&key)).await?;
             matches.extend(entry.map(|entry| Similar { entry, similarity: score.cosine() }));
         }
@@ -207,7 +207,7 @@ async fn choose_model(
     dimensions: usize,
 ) -> Result<Option<(String, u64)>> {
     let all = Totals::list(table, keys::MODEL_TOTALS).await?;
-    let named = all.iter().filter_map(|(key, &totals)| Some((keys::parse_named(key)?, totals)));
+    let named = all.iter().filter_map(|(key, totals)| Some((keys::parse_named(key)?, *totals)));
     let (fitting, others): (Vec<_>, Vec<_>) = (named)
         .filter(|(name, _)| model.is_none_or(|model| model == *name))
         .partition(|(_, totals)| totals.dimensions() == Some(dimensions as u64));

@@ -3,6 +3,7 @@
 use super::label::{MAX_WORD, check_text};
 use super::provenance::is_held;
 use super::{Totals, keys, malformed};
+use crate::collections::sort_by_number;
 use crate::error::error;
 use crate::log::checkpoint::Summary;
 use crate::log::{FORMAT_VERSION, Transaction};
@@ -131,7 +132,7 @@ impl Snapshot {
         for (key, value) in table.scan(&[keys::SNAPSHOT], None, usize::MAX).await? {
             all.push(Self::load(table, &key, &value).await?);
         }
-        all.sort_by_key(|snapshot| snapshot.position);
+        sort_by_number(&mut all, |snapshot| snapshot.position);
         Ok(all)
     }
 

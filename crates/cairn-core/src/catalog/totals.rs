@@ -2,12 +2,12 @@
 
 use super::label::{MAX_WORD, check_text};
 use super::{Entry, keys, malformed};
+use crate::collections::sort_by_bytes;
 use crate::error::error;
 use crate::log::Transaction;
 use crate::table::TableView;
 use crate::wire::{Input, Output};
 use crate::{Reason, Result};
-use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
 
@@ -49,7 +49,7 @@ impl Totals {
     }
 
     /// Those of one kind, by key.
-    pub(super) async fn list(table: TableView<'_>, kind: u8) -> Result<BTreeMap<Vec<u8>, Self>> {
+    pub(super) async fn list(table: TableView<'_>, kind: u8) -> Result<Vec<(Vec<u8>, Self)>> {
         let rows = table.scan(&[kind], None, usize::MAX).await?;
         rows.into_iter().map(|(key, value)| Ok((key, Self::decode(&value)?))).collect()
     }
@@ -117,17 +117,26 @@ pub(super) async fn check_quota(
 
 /// Those that have an entry or a limit, in order of name.
 pub(crate) async fn tenants(table: TableView<'_>) -> Result<Vec<Tenant>> {
-    let mut tenants = BTreeMap::<String, Tenant>::new();
+    let mut tenants = Vec::new();
     for kind in [keys::TENANT_TOTALS, keys::QUOTA] {
         for (key, value) in table.scan(&[kind], None, usize::MAX).await? {
-            let tenant = tenants.entry(keys::parse_named(&key).ok_or_else(malformed)?.into());
-            let tenant = tenant.or_default();
+            let name = keys::parse_named(&key).ok_or_else(malformed)?.into();
+            let mut tenant = Tenant { name, ..Tenant::default() };
             if kind == keys::QUOTA {
                 tenant.limit = Input::new(&value).varint();
             } else {
                 Totals { entries: tenant.artifacts, size: tenant.size } = Totals::decode(&value)?;
             }
+            tenants.push(tenant);
         }
     }
-    Ok(tenants.into_iter().map(|(name, tenant)| Tenant { name, ..tenant }).collect())
+    sort_by_bytes(&mut tenants, |tenant| tenant.name.as_bytes());
+    tenants.dedup_by(|quota, totals| {
+        let is_same = quota.name == totals.name;
+        if is_same {
+            totals.limit = quota.limit;
+        }
+        is_same
+    });
+    Ok(tenants)
 }

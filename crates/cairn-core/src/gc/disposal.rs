@@ -4,11 +4,11 @@
 //! word of one until a later write of this handle's own has succeeded.
 
 use super::{Collected, Collection};
+use crate::collections::HashSet;
 use crate::log::lists::{Block, Dropped, Listed, Pages, SharedPart, is_listed, read_list};
 use crate::log::{Chore, Ledger, Request, Transaction, checkpoint_now, delete_all};
 use crate::table::{TableView, view};
 use crate::{Folder, Result, Snapshot};
-use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 
 /// Deletes the dropped blocks that no upload can want. The log is durable up to `durable`.
@@ -67,8 +67,8 @@ pub(super) async fn delete_unused_parts(ledger: &Ledger, report: &mut Collected)
 /// The keys of the views that no snapshot names, and the parts that nothing else uses. A later
 /// snapshot can use only parts that are in the table now, or new.
 async fn unused(table: TableView<'_>) -> Result<(Vec<Vec<u8>>, Vec<SharedPart>)> {
-    let mut used: BTreeSet<_> = table.table.parts().map(|part| part.id).collect();
-    let mut named = BTreeSet::new();
+    let mut used: HashSet<_> = table.table.parts().map(|part| part.id).collect();
+    let mut named = HashSet::default();
     for snapshot in Snapshot::all(table).await? {
         used.extend(table.at(snapshot.position).await?.view().table.parts().map(|part| part.id));
         named.insert(view::key(snapshot.position));

@@ -4,6 +4,7 @@
 
 use super::{Collected, Collection};
 use crate::asl::block::read_directory;
+use crate::collections::{LiteMap, map_of};
 use crate::log::checkpoint::Summary;
 use crate::log::commit::Grant;
 use crate::log::lists::{Block, Dropped, Pages, Revoked, SharedPart, is_listed};
@@ -11,7 +12,6 @@ use crate::log::{Chore, Ledger, Purpose, Request, Transaction, checkpoint_now, d
 use crate::table::TableView;
 use crate::wire::{Input, Output};
 use crate::{Folder, Result};
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 /// The row that says, for the newest grant of each lease, when a collector first saw it.
@@ -47,9 +47,9 @@ struct Verdict {
 async fn judge(table: TableView<'_>, summary: &Summary, plan: &Collection) -> Result<Verdict> {
     let old_row = table.get(SIGHTINGS).await?.unwrap_or_default();
     let mut input = Input::new(&old_row);
-    let seen: BTreeMap<_, _> = core::iter::from_fn(|| input.varint().zip(input.varint())).collect();
+    let seen = map_of(core::iter::from_fn(|| input.varint().zip(input.varint())).collect());
 
-    let mut leases = BTreeMap::<_, Vec<_>>::new();
+    let mut leases = LiteMap::<_, Vec<_>>::new();
     summary.grants.values().for_each(|open| leases.entry(open.grant.lease).or_default().push(open));
     let (mut abandoned, mut row) = (Vec::new(), Vec::new());
     for grants in leases.values() {

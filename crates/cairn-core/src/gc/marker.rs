@@ -4,9 +4,10 @@ use crate::asl::ObjectKey;
 use crate::asl::block::read_directory;
 use crate::cas::{Tracer, Visitor};
 use crate::catalog::Kept;
+use crate::context::Context;
 use crate::error::{error, split_damage};
+use crate::log::State;
 use crate::log::lists::{Block, Dropped, Pages};
-use crate::log::{Ledger, State};
 use crate::{Entry, Error, Folder, Result, Snapshot, yield_now};
 use alloc::format;
 use alloc::rc::Rc;
@@ -18,7 +19,7 @@ const BYTES_PER_OBJECT: usize = 4;
 
 pub(super) struct Marker {
     /// A handle of its own, since it also reads while the collector's handle is drafting a commit.
-    ledger: Rc<Ledger>,
+    context: Rc<Context>,
     tracer: Tracer,
     marks: RefCell<Marks>,
     /// Snapshots that a dry run takes for deleted.
@@ -35,18 +36,18 @@ struct Marks {
 }
 
 impl Marker {
-    pub fn new(ledger: &Ledger, ignored: Vec<Snapshot>) -> Self {
-        let state = ledger.state();
+    pub fn new(context: &Context, ignored: Vec<Snapshot>) -> Self {
+        let state = context.ledger.state();
         let indexed: u64 = state.checkpoint.index.segments().map(|it| u64::from(it.records)).sum();
         let objects =
             usize::try_from(indexed).unwrap_or(usize::MAX).saturating_add(state.records.len());
         let bytes = objects.saturating_add(4096).saturating_mul(BYTES_PER_OBJECT);
-        let words = alloc::vec![0; bytes.min(ledger.config.mark_bytes).div_ceil(8).max(1)];
+        let words = alloc::vec![0; bytes.min(context.ledger.config.mark_bytes).div_ceil(8).max(1)];
         let salt = u64::from_le_bytes(state.summary.seal.as_chunks().0[0]);
-        let ledger = Rc::new(ledger.sibling());
+        let context = Rc::new(context.sibling());
         Self {
-            tracer: Tracer::new(ledger.clone()),
-            ledger,
+            tracer: Tracer::new(context.clone()),
+            context,
             marks: RefCell::new(Marks { words, salt }),
             ignored,
             position: Cell::new(0),
@@ -61,27 +62,27 @@ impl Marker {
 
     /// Marks what has been committed since the last call.
     pub async fn catch_up(&self) -> Result<()> {
-        let ledger = &self.ledger;
-        ledger.refresh().await?;
+        let context = &self.context;
+        context.ledger.refresh().await?;
         let read = async |state: &State| {
-            let snapshots = Snapshot::all(ledger.table(state)).await?;
+            let snapshots = Snapshot::all(context.ledger.table(state)).await?;
             state
                 .bases
                 .iter()
                 .for_each(|&base| self.marks.borrow_mut().add(&ObjectKey::chunk(base)));
             Ok((state.position(), snapshots))
         };
-        let (position, mut snapshots) = ledger.read(read).await?;
+        let (position, mut snapshots) = context.ledger.read(read).await?;
         let since = self.position.get();
         self.mark_bases(since).await?;
         snapshots.retain(|snapshot| snapshot.position >= since && !self.ignored.contains(snapshot));
         let mut kept = Kept::new(snapshots, self.covered.get(), Some(since));
-        'pages: while let Some(page) = kept.page(ledger).await? {
+        'pages: while let Some(page) = kept.page(&context.ledger).await? {
             for entry in &page.entries {
                 match split_damage(self.mark(entry).await)? {
                     Ok(()) => {}
                     // It may have been deleted since, and another collector have taken it.
-                    Err(_) if ledger.state().summary.last_removal > page.position => {
+                    Err(_) if context.ledger.state().summary.last_removal > page.position => {
                         continue 'pages;
                     }
                     Err(damage) => return Err(untraceable(entry, page.snapshot.as_ref(), &damage)),
@@ -105,11 +106,11 @@ impl Marker {
     /// A base stays for as long as any block has a delta on it, alive or not: a writer may find that
     /// delta in the index, or rescue it.
     async fn mark_bases(&self, since: u64) -> Result<()> {
-        let ledger = &*self.ledger;
-        let since = ledger.table(&ledger.state()).remembered(since);
+        let context = &*self.context;
+        let since = context.ledger.table(&context.ledger.state()).remembered(since);
         // In this order, which is the one that a block goes through.
         let mut listed = Pages::<Block>::since(since);
-        while let Some(page) = listed.next(ledger).await? {
+        while let Some(page) = listed.next(&context.ledger).await? {
             for block in page.iter().filter(|block| block.has_deltas) {
                 if !self.mark_bases_of(block.id).await? {
                     let key = Folder::Data.key(block.id);
@@ -120,7 +121,7 @@ impl Marker {
                 }
             }
         }
-        for block in Pages::<Dropped>::since(since).rest(ledger).await? {
+        for block in Pages::<Dropped>::since(since).rest(&context.ledger).await? {
             if block.has_deltas {
                 self.mark_bases_of(block.id).await?;
             }
@@ -131,7 +132,9 @@ impl Marker {
     /// Whether it could tell them all.
     async fn mark_bases_of(&self, id: u64) -> Result<bool> {
         yield_now().await;
-        let Some(directory) = read_directory(&*self.ledger.io, id).await? else { return Ok(true) };
+        let Some(directory) = read_directory(&*self.context.ledger.io, id).await? else {
+            return Ok(true);
+        };
         directory.bases.iter().for_each(|base| self.marks.borrow_mut().add(base));
         Ok(directory.is_intact)
     }

@@ -11,6 +11,7 @@ mod provenance;
 mod sweeper;
 
 use crate::catalog::Retention;
+use crate::context::Context;
 use crate::error::split_damage;
 use crate::log::{Chore, Ledger, Request, checkpoint_now};
 use crate::{ErrorKind, Progress, Result, Snapshot};
@@ -90,20 +91,20 @@ impl Collected {
 }
 
 pub(crate) async fn collect(
-    ledger: &Rc<Ledger>,
+    context: &Rc<Context>,
     plan: &Collection,
     progress: Progress<'_>,
 ) -> Result<Collected> {
-    ledger.refresh().await?;
+    context.ledger.refresh().await?;
     if !plan.is_dry_run {
-        provenance::expire_receipts(ledger, plan.now).await?;
+        provenance::expire_receipts(&context.ledger, plan.now).await?;
     }
     let mut report =
-        Collected { pruned: prune(ledger, plan.is_dry_run).await?, ..Default::default() };
-    leases::end_abandoned(ledger, plan, &mut report).await?;
-    disposal::delete_dropped(ledger, plan, &mut report, 0).await?;
+        Collected { pruned: prune(&context.ledger, plan.is_dry_run).await?, ..Default::default() };
+    leases::end_abandoned(&context.ledger, plan, &mut report).await?;
+    disposal::delete_dropped(&context.ledger, plan, &mut report, 0).await?;
 
-    sweep(ledger, plan, &mut report, progress).await?;
+    sweep(context, plan, &mut report, progress).await?;
     if plan.is_dry_run {
         return Ok(report);
     }
@@ -113,25 +114,25 @@ pub(crate) async fn collect(
                 break;
             }
             (report.kept, report.kept_size) = (0, 0);
-            sweep(ledger, plan, &mut report, progress).await?;
+            sweep(context, plan, &mut report, progress).await?;
         }
-        compact(ledger, &mut report).await?;
+        compact(context, &mut report).await?;
     }
-    disposal::delete_unused_parts(ledger, &mut report).await?;
-    report.waiting = disposal::waiting(ledger).await?;
+    disposal::delete_unused_parts(&context.ledger, &mut report).await?;
+    report.waiting = disposal::waiting(&context.ledger).await?;
     Ok(report)
 }
 
 async fn sweep(
-    ledger: &Rc<Ledger>,
+    context: &Rc<Context>,
     plan: &Collection,
     report: &mut Collected,
     progress: Progress<'_>,
 ) -> Result<()> {
-    let marker = Rc::new(Marker::new(ledger, report.pruned.clone()));
+    let marker = Rc::new(Marker::new(context, report.pruned.clone()));
     marker.catch_up().await?;
-    Box::pin(Sweeper::new(ledger, marker.clone(), plan, report).run(progress)).await?;
-    if plan.is_dry_run { Ok(()) } else { provenance::forget_memos(ledger, &marker).await }
+    Box::pin(Sweeper::new(context, marker.clone(), plan, report).run(progress)).await?;
+    if plan.is_dry_run { Ok(()) } else { provenance::forget_memos(&context.ledger, &marker).await }
 }
 
 pub(crate) async fn prune(ledger: &Ledger, is_dry_run: bool) -> Result<Vec<Snapshot>> {
@@ -143,13 +144,13 @@ pub(crate) async fn prune(ledger: &Ledger, is_dry_run: bool) -> Result<Vec<Snaps
 }
 
 /// This only saves space, so a lack of it, or damage that awaits repair, does not fail the run.
-async fn compact(ledger: &Ledger, report: &mut Collected) -> Result<()> {
-    let snapshots = ledger.look(async |table| Snapshot::all(table).await).await?;
+async fn compact(context: &Context, report: &mut Collected) -> Result<()> {
+    let snapshots = context.ledger.look(async |table| Snapshot::all(table).await).await?;
     let chore = if snapshots.is_empty() { Chore::CompactBoth } else { Chore::CompactIndex };
-    let before = ledger.state().own_bytes();
-    match split_damage(checkpoint_now(ledger, chore).await) {
+    let before = context.ledger.state().own_bytes();
+    match split_damage(checkpoint_now(&context.ledger, chore).await) {
         Err(error) if error.kind() != ErrorKind::NoSpace => return Err(error),
-        _ => report.deleted += before.saturating_sub(ledger.state().own_bytes()),
+        _ => report.deleted += before.saturating_sub(context.ledger.state().own_bytes()),
     }
     Ok(())
 }

@@ -4,9 +4,11 @@ use super::{Collected, Collection, Marker, disposal};
 use crate::asl::block::read_directory;
 use crate::asl::{Location, ObjectKey, Record};
 use crate::cas::{Packer, read_object_at};
+use crate::collections::sort_by_number;
+use crate::context::Context;
 use crate::error::{error, split_damage};
 use crate::log::lists::{Block, Dropped, Listed, Pages, is_listed};
-use crate::log::{Chore, Ledger, Purpose, Request, Transaction, checkpoint_now};
+use crate::log::{Chore, Purpose, Request, Transaction, checkpoint_now};
 use crate::{ErrorKind, Progress, Result, yield_now};
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -19,7 +21,7 @@ const MOST_DEFERRED: usize = 1 << 16;
 const BATCH_BLOCKS: u64 = 4;
 
 pub(super) struct Sweeper<'a> {
-    ledger: &'a Rc<Ledger>,
+    context: &'a Rc<Context>,
     marker: Rc<Marker>,
     plan: &'a Collection,
     report: &'a mut Collected,
@@ -63,12 +65,12 @@ impl Collected {
 
 impl<'a> Sweeper<'a> {
     pub fn new(
-        ledger: &'a Rc<Ledger>,
+        context: &'a Rc<Context>,
         marker: Rc<Marker>,
         plan: &'a Collection,
         report: &'a mut Collected,
     ) -> Self {
-        Self { ledger, marker, plan, report, batch: Vec::new(), spent: 0 }
+        Self { context, marker, plan, report, batch: Vec::new(), spent: 0 }
     }
 
     pub async fn run(&mut self, progress: Progress<'_>) -> Result<()> {
@@ -90,10 +92,11 @@ impl<'a> Sweeper<'a> {
     }
 
     async fn sweep_blocks(&mut self, progress: Progress<'_>) -> Result<()> {
-        let end = self.ledger.state().summary.next_id;
-        let total = Pages::<Block>::new().sum(self.ledger, |block| block.len).await?;
+        let end = self.context.ledger.state().summary.next_id;
+        let total = Pages::<Block>::new().sum(&self.context.ledger, |block| block.len).await?;
         let (mut pages, mut deferred, mut done) = (Pages::<Block>::new(), Vec::new(), 0);
-        while let Some(page) = pages.next(self.ledger).await?.filter(|page| page[0].id < end)
+        while let Some(page) =
+            pages.next(&self.context.ledger).await?.filter(|page| page[0].id < end)
             && !self.report.is_cut_short
         {
             for block in page.into_iter().filter(|block| block.id < end) {
@@ -121,12 +124,12 @@ impl<'a> Sweeper<'a> {
 
     /// Deals with the objects that commits carry. A checkpoint moves them to blocks, and trims the log.
     async fn sweep_log(&mut self) -> Result<()> {
-        let state = self.ledger.state();
+        let state = self.context.ledger.state();
         let located = state.records.iter().filter_map(|(&key, &at)| Some((key, at?)));
         let inline = located.filter(|(key, at)| at.block >= Location::IN_COMMIT && !key.is_hint());
         let (live, mut dead): (Vec<_>, Vec<_>) =
             inline.partition(|(key, _)| self.marker.is_marked(key));
-        dead.sort_unstable_by_key(|&(key, _)| key);
+        ObjectKey::sort(&mut dead, |(key, _)| key);
         let bytes_of = |objects: &[(ObjectKey, Location)]| {
             objects.iter().map(|(_, at)| u64::from(at.stored_len)).sum::<u64>()
         };
@@ -151,7 +154,7 @@ impl<'a> Sweeper<'a> {
                 Err(error) => return Err(error),
             }
             self.report.has_freed_bases |= has_bases;
-            checkpoint_now(self.ledger, Chore::None).await?;
+            checkpoint_now(&self.context.ledger, Chore::None).await?;
             self.report.deleted += garbage;
         }
         self.report.keep(&live);
@@ -162,17 +165,17 @@ impl<'a> Sweeper<'a> {
     async fn survey(&mut self, block: Block) -> Result<Option<Survey>> {
         yield_now().await;
         let (is_leased, upkeep) = {
-            let summary = &self.ledger.state().summary;
+            let summary = &self.context.ledger.state().summary;
             (summary.is_leased(block.id), summary.last_upkeep)
         };
         if is_leased
             || self.report.is_cut_short
             || !self.plan.is_old_enough(block.time)
-            || !is_listed::<Block>(self.ledger, block.id).await?
+            || !is_listed::<Block>(&self.context.ledger, block.id).await?
         {
             return Ok(None);
         }
-        let directory = read_directory(&*self.ledger.io, block.id).await?;
+        let directory = read_directory(&*self.context.ledger.io, block.id).await?;
         // A damaged block is for repair to deal with.
         let Some(directory) = directory.filter(|it| it.is_intact) else { return Ok(None) };
         let objects = directory.records.iter().filter_map(|it| Some((it.key, it.location?)));
@@ -195,7 +198,7 @@ impl<'a> Sweeper<'a> {
             yield_now().await;
         }
         let live_bytes = survey.live_bytes();
-        let is_cheap = live_bytes <= self.ledger.config.inline_bytes as u64;
+        let is_cheap = live_bytes <= self.context.ledger.config.inline_bytes as u64;
         if survey.has_garbage && (self.plan.is_full || is_cheap || live_bytes <= block.len / 4 * 3)
         {
             return Ok(Some(survey));
@@ -208,8 +211,8 @@ impl<'a> Sweeper<'a> {
         let keys: Vec<_> = objects.iter().map(|&(key, _)| key).collect();
         let deltas: Vec<_> =
             keys.iter().filter(|key| key.is_delta()).map(|key| key.in_full()).collect();
-        let mut in_full = self.ledger.locate(&deltas).await?.into_iter();
-        for (&(key, here), indexed) in objects.iter().zip(self.ledger.locate(&keys).await?) {
+        let mut in_full = self.context.locate(&deltas).await?.into_iter();
+        for (&(key, here), indexed) in objects.iter().zip(self.context.locate(&keys).await?) {
             let in_full = if key.is_delta() { in_full.next().flatten() } else { None };
             let is_marked = self.marker.is_marked(&key);
             // This may be the only sound copy, whatever the index says.
@@ -231,7 +234,7 @@ impl<'a> Sweeper<'a> {
     }
 
     async fn is_intact(&self, key: ObjectKey, location: Location) -> Result<bool> {
-        Ok(split_damage(read_object_at(self.ledger, key, location).await)?.is_ok())
+        Ok(split_damage(read_object_at(self.context, key, location).await)?.is_ok())
     }
 
     async fn take(&mut self, survey: Option<Survey>) -> Result<()> {
@@ -242,7 +245,7 @@ impl<'a> Sweeper<'a> {
         }
         self.spent += survey.block.len;
         self.batch.push(survey);
-        let config = &self.ledger.config;
+        let config = &self.context.ledger.config;
         let records: usize = self.batch.iter().map(|it| 1 + it.live.len() + it.dead.len()).sum();
         let bytes: u64 = self.batch.iter().map(Survey::live_bytes).sum();
         if records >= config.upload_records / 4 || bytes >= BATCH_BLOCKS * config.block_bytes as u64
@@ -260,7 +263,7 @@ impl<'a> Sweeper<'a> {
             Err(error) if error.kind() == ErrorKind::NoSpace && blocks.len() > 1 => {}
             settled => return settled,
         }
-        blocks.sort_by_key(|&(live_bytes, _)| live_bytes);
+        sort_by_number(&mut blocks, |&(live_bytes, _)| live_bytes);
         let is_cut_short = mem::take(&mut self.report.is_cut_short);
         for (_, block) in blocks {
             let survey = self.survey(block).await?;
@@ -294,7 +297,7 @@ impl<'a> Sweeper<'a> {
 
     /// Leaves out of `batch` the blocks with a live object that is damaged: they stay as they are.
     async fn replace(&mut self, batch: &mut Vec<Survey>) -> Result<()> {
-        let mut packer = Packer::new(self.ledger.clone(), Purpose::Copy);
+        let mut packer = Packer::new(self.context.clone(), Purpose::Copy);
         let mut are_copied = Vec::new();
         let copy = async {
             for survey in batch.iter() {
@@ -312,7 +315,7 @@ impl<'a> Sweeper<'a> {
         }
         let dead = batch.iter().flat_map(|survey| &survey.dead).copied().collect();
         let position = self.drop_objects(dead, batch, batch[0].upkeep).await?;
-        disposal::delete_dropped(self.ledger, self.plan, self.report, position).await
+        disposal::delete_dropped(&self.context.ledger, self.plan, self.report, position).await
     }
 
     /// Takes `dead` out of the index, and drops the blocks that hold them. Returns the commit's position.
@@ -345,6 +348,6 @@ impl<'a> Sweeper<'a> {
             }
             Ok(position)
         };
-        self.ledger.transact(request, change).await
+        self.context.ledger.transact(request, change).await
     }
 }

@@ -5,9 +5,9 @@ use super::filter::Probe;
 use super::segment::{PAGE_LEN, RECORD_LEN, RECORDS_PER_PAGE};
 use super::{Index, Segment};
 use crate::asl::{Location, ObjectKey};
-use crate::cache::{Cache, HashMap, PageId};
+use crate::cache::{Cache, PageId};
+use crate::collections::{HashMap, LiteMap};
 use crate::{BlockIo, Result};
-use alloc::collections::BTreeMap;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use core::cmp::Ordering;
@@ -32,7 +32,7 @@ pub(crate) struct IndexReader {
 struct Pages<'a> {
     reader: &'a IndexReader,
     held: HashMap<PageId, Rc<[u8]>>,
-    wanted: BTreeMap<PageId, &'a Segment>,
+    wanted: LiteMap<PageId, &'a Segment>,
 }
 
 struct Search {
@@ -69,7 +69,7 @@ impl IndexReader {
         for keys in keys.chunks(SEARCHES_AT_ONCE) {
             let mut searches: Vec<_> = keys.iter().map(Search::new).collect();
             let mut pages =
-                Pages { reader: self, held: HashMap::default(), wanted: BTreeMap::new() };
+                Pages { reader: self, held: HashMap::default(), wanted: LiteMap::new() };
             loop {
                 for search in searches.iter_mut().filter(|search| search.answer.is_none()) {
                     search.advance(index, &mut pages)?;

@@ -3,11 +3,12 @@
 use super::segment::{MAX_RECORDS, PAGES_PER_READ};
 use super::{CHILDREN, Index, MAX_BITS, Segment, Shard};
 use crate::asl::Record;
+use crate::asl::io::BlockSink;
+use crate::collections::sorted;
 use crate::error::split_damage;
-use crate::io::BlockSink;
 use crate::{BlockIo, Key, Result, yield_now};
 use alloc::vec::Vec;
-use core::ops::{Bound, Range};
+use core::ops::Range;
 
 /// How many small segments of like size are joined into one.
 const SMALL_RUN: usize = 4;
@@ -52,15 +53,13 @@ impl<S: BlockSink> IndexWriter<'_, S> {
     /// Moves every record to the bottom of its path, where tombstones and what they hide are dropped,
     /// and those that `keeps` refuses.
     pub async fn compact(&mut self, keeps: &dyn Fn(&Record) -> bool) -> Result<()> {
-        let mut done = Bound::Unbounded;
-        while let Some((&shard, segments)) =
-            self.index.shards.range((done, Bound::Unbounded)).next()
-        {
+        let mut from = Shard::default();
+        while let Some((&shard, segments)) = self.index.first_from(from) {
             let step = match self.full_share(segments) {
                 Some(oldest) if shard.bits < MAX_BITS => Step::HandDown(oldest),
                 _ if self.has_records_below(shard) => Step::HandDown(segments.clone()),
                 _ => {
-                    done = Bound::Excluded(shard);
+                    from = shard.successor();
                     Step::Join(segments.clone())
                 }
             };
@@ -165,10 +164,9 @@ impl<S: BlockSink> IndexWriter<'_, S> {
 
 /// Merges sorted runs. It moves references, which are a quarter of the size.
 fn first_of_each_key(runs: &[Record]) -> Vec<&Record> {
-    let mut order: Vec<_> = runs.iter().map(|record| (record.key.word(0), record)).collect();
-    order.sort_by(|a, b| if a.0 == b.0 { a.1.key.cmp(&b.1.key) } else { a.0.cmp(&b.0) });
-    order.dedup_by(|a, b| a.0 == b.0 && a.1.key == b.1.key);
-    order.into_iter().map(|(_, record)| record).collect()
+    let mut order = Vec::from_iter(sorted(runs, |it| it.key.word(0), |a, b| a.key.cmp(&b.key)));
+    order.dedup_by(|a, b| a.key.word(0) == b.key.word(0) && a.key == b.key);
+    order
 }
 
 fn total(segments: &[Segment]) -> usize {

@@ -15,8 +15,8 @@ pub(crate) use merge::IndexWriter;
 pub use segment::Segment;
 
 use crate::asl::ObjectKey;
+use crate::collections::{LiteMap, map_of};
 use crate::wire::{Input, Output};
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 const BITS_PER_LEVEL: u8 = 4;
@@ -39,6 +39,12 @@ impl Shard {
         Self { bits: self.bits + BITS_PER_LEVEL, prefix: self.prefix << BITS_PER_LEVEL | index }
     }
 
+    /// Sorts straight after this one. It need not be valid.
+    fn successor(self) -> Self {
+        let (prefix, wraps) = self.prefix.overflowing_add(1);
+        Self { bits: self.bits + u8::from(wraps), prefix }
+    }
+
     /// Where in the shard a key falls, as a fraction of 2^64.
     fn fraction(self, key: &ObjectKey) -> u64 {
         key.word(0) << self.bits
@@ -54,7 +60,7 @@ impl Shard {
 /// Every segment, by shard, oldest first.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Index {
-    shards: BTreeMap<Shard, Vec<Segment>>,
+    shards: LiteMap<Shard, Vec<Segment>>,
 }
 
 impl Index {
@@ -84,18 +90,23 @@ impl Index {
             .flat_map(|segments| segments.iter().rev())
     }
 
+    fn first_from(&self, shard: Shard) -> Option<(&Shard, &Vec<Segment>)> {
+        let (Ok(index) | Err(index)) = self.shards.find_index(&shard);
+        self.shards.get_indexed(index)
+    }
+
     /// Whether no record lies in `shard` or below it.
     fn is_empty_from(&self, shard: Shard) -> bool {
         (shard.bits..=MAX_BITS).step_by(BITS_PER_LEVEL.into()).all(|bits| {
             let extra = bits - shard.bits;
             let first = u32::from(shard.prefix) << extra;
             let at = |prefix: u32| Shard { bits, prefix: prefix as u16 };
-            self.shards.range(at(first)..=at(first + (1 << extra) - 1)).next().is_none()
+            self.first_from(at(first)).is_none_or(|(&it, _)| it > at(first + (1 << extra) - 1))
         })
     }
 
     pub(crate) fn encode(&self, out: &mut Vec<u8>) {
-        out.put_list(&self.shards, |out, (shard, segments)| {
+        out.put_list(self.shards.iter(), |out, (shard, segments)| {
             out.push(shard.bits);
             out.put_u16(shard.prefix);
             out.put_list(segments, |out, segment| segment.encode(out));
@@ -108,6 +119,6 @@ impl Index {
             let segments = input.list(|input| Segment::decode(input, shard))?;
             (shard.is_valid() && !segments.is_empty()).then_some((shard, segments))
         })?;
-        Some(Self { shards: shards.into_iter().collect() })
+        Some(Self { shards: map_of(shards) })
     }
 }

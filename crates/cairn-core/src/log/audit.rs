@@ -11,6 +11,9 @@ use futures_util::future::try_join_all;
 
 /// Returns the damage that it finds.
 pub(crate) async fn audit(ledger: &Ledger) -> Result<Vec<Error>> {
+    if ledger.is_fixed {
+        return Ok(Vec::new());
+    }
     let (io, state) = (&*ledger.io, ledger.state());
     let (root, position, checkpoint) = (state.root, state.position(), state.checkpoint.clone());
     drop(state);

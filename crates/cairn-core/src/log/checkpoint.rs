@@ -3,12 +3,12 @@
 use super::commit::{Attempt, Commit, Grant, MAX_NUMBER, Purpose};
 use super::frame::Frame;
 use super::root::Root;
+use crate::collections::{LiteMap, map_of};
 use crate::error::error;
 use crate::index::Index;
 use crate::table::Table;
 use crate::wire::{Input, Output};
 use crate::{BlockIo, Digest, Folder, Key, Result};
-use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
 
@@ -35,9 +35,9 @@ pub struct Summary {
     /// The clock of the last put.
     pub time: u64,
     /// The grants that have not ended, by first id.
-    pub grants: BTreeMap<u64, OpenGrant>,
+    pub grants: LiteMap<u64, OpenGrant>,
     /// Each recent writer's last commit.
-    pub writers: BTreeMap<u64, LastCommit>,
+    pub writers: LiteMap<u64, LastCommit>,
     /// Writers whose last commit is no later than this may have been forgotten.
     pub horizon: u64,
 }
@@ -74,8 +74,8 @@ impl Default for Summary {
             last_removal: 0,
             last_upkeep: 0,
             time: 0,
-            grants: BTreeMap::new(),
-            writers: BTreeMap::new(),
+            grants: LiteMap::new(),
+            writers: LiteMap::new(),
             horizon: 0,
         }
     }
@@ -119,7 +119,8 @@ impl Summary {
     }
 
     pub(crate) fn is_leased(&self, id: u64) -> bool {
-        self.grants.range(..=id).next_back().is_some_and(|(_, open)| id < open.grant.end())
+        let last = self.grants.find_index(&id).unwrap_or_else(|next| next.wrapping_sub(1));
+        self.grants.get_indexed(last).is_some_and(|(_, open)| id < open.grant.end())
     }
 
     /// The position at which the oldest upload that is under way opened its lease.
@@ -153,7 +154,7 @@ impl Summary {
             out.put_varint(open.position);
             out.put_bytes(open.owner.as_bytes());
         });
-        out.put_list(&self.writers, |out, (&writer, last)| {
+        out.put_list(self.writers.iter(), |out, (&writer, last)| {
             out.put_u64(writer);
             out.put_varint(last.position);
             out.put_varint(last.sequence);
@@ -182,8 +183,8 @@ impl Summary {
             last_removal: input.varint()?,
             last_upkeep: input.varint()?,
             time: input.varint()?,
-            grants: input.list(open)?.into_iter().collect(),
-            writers: input.list(writer)?.into_iter().collect(),
+            grants: map_of(input.list(open)?),
+            writers: map_of(input.list(writer)?),
             horizon: input.varint()?,
         };
         let is_sane = summary.position < MAX_NUMBER

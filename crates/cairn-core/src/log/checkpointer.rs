@@ -7,10 +7,11 @@ use super::lists::{Block, Listed, SharedPart, read_list};
 use super::root::Root;
 use super::{Lease, Ledger, State};
 use crate::asl::block::Pack;
-use crate::asl::{Location, Record};
+use crate::asl::io::BlockSink;
+use crate::asl::{Location, ObjectKey, Record};
+use crate::collections::{sort, sort_by_bytes};
 use crate::error::error;
 use crate::index::IndexWriter;
-use crate::io::BlockSink;
 use crate::table::node::Row;
 use crate::table::{Part, Rows, Table, TableWriter, Version, view};
 use crate::wire::Input;
@@ -174,7 +175,7 @@ impl<'a> Checkpointer<'a> {
         let mut records: Vec<_> =
             state.records.iter().map(|(&key, &location)| Record { key, location }).collect();
         self.move_inline_objects(&mut records).await?;
-        records.sort_unstable_by_key(|record| (record.key.word(0), record.key));
+        ObjectKey::sort(&mut records, |record| &record.key);
         let mut index = IndexWriter {
             index: &mut self.next.index,
             io: &*self.ledger.io,
@@ -206,7 +207,7 @@ impl<'a> Checkpointer<'a> {
         }
         let own = mem::take(&mut self.rows);
         let mut rows: Vec<_> = own.iter().chain(&state.rows).map(Row::of).collect();
-        rows.sort_by_key(|row| row.key);
+        sort_by_bytes(&mut rows, |row| row.key);
         rows.dedup_by_key(|row| row.key);
         self.table_writer().add(rows.into_iter()).await
     }
@@ -217,13 +218,20 @@ impl<'a> Checkpointer<'a> {
         let inline = records.extract_if(.., is_inline);
         let mut inline: Vec<_> =
             inline.filter_map(|record| Some((record.location?, record.key))).collect();
-        inline.sort_unstable_by_key(|&(at, key)| (at.block, at.offset, key.is_hint(), key));
+        let first = self.state.root.position;
+        let place = |at: &Location| (at.block.wrapping_sub(first) << 32) | u64::from(at.offset);
+        sort(
+            &mut inline,
+            |(at, _)| place(at),
+            |(_, a), (_, b)| (a.is_hint(), a).cmp(&(b.is_hint(), b)),
+        );
 
         let mut pack = Pack::default();
         for objects in inline.chunk_by(|(a, _), (b, _)| a.block == b.block) {
             let (first, _) = objects[0];
             let end = objects.iter().map(|(location, _)| location.end()).max().unwrap_or(0);
-            let len = (end - u64::from(first.offset)).min(crate::io::MAX_BLOCK as u64) as usize;
+            let len =
+                (end - u64::from(first.offset)).min(crate::asl::io::MAX_BLOCK as u64) as usize;
             let read = self.ledger.io.read(first.key(), first.offset.into(), len);
             let mut payload = read.await?.ok_or_else(|| first.key().missing())?;
             // Damaged objects move as they are, and stay as easy to detect.

@@ -8,7 +8,7 @@ use super::request::{Receipt, Request};
 use super::{Ledger, State};
 use crate::asl::block::Pack;
 use crate::asl::{ObjectKey, Record};
-use crate::cache::HashSet;
+use crate::collections::HashSet;
 use crate::error::error;
 use crate::table::{Rows, TableView, Version};
 use crate::{Reason, Result, yield_now};
@@ -28,6 +28,15 @@ pub(crate) struct Transaction<'a> {
 }
 
 impl<'a> Transaction<'a> {
+    pub(super) fn new(ledger: &'a Ledger, state: &'a State) -> Self {
+        let (staged, undo, releases, freezes) = Default::default();
+        Self { committed: ledger.table(state), state, staged, undo, releases, freezes }
+    }
+
+    pub(super) fn into_rows(self) -> Vec<(Vec<u8>, Option<Vec<u8>>)> {
+        self.staged.into_iter().map(|(key, version)| (key, version.value)).collect()
+    }
+
     /// Without what this commit has written.
     pub fn committed(&self) -> TableView<'a> {
         self.committed
@@ -116,14 +125,7 @@ impl Draft {
             ..Commit::default()
         };
         let mut draft = Self { commit, payload: Vec::new(), receipts: Vec::new() };
-        let mut transaction = Transaction {
-            committed: ledger.table(state),
-            state,
-            staged: Rows::new(),
-            undo: Vec::new(),
-            releases: Vec::new(),
-            freezes: false,
-        };
+        let mut transaction = Transaction::new(ledger, state);
         let mut inlined = HashSet::default();
         for request in requests {
             let admitted = transaction.admit(request).await;
@@ -133,9 +135,9 @@ impl Draft {
                 yield_now().await;
             }
         }
-        let Transaction { staged, releases, freezes, .. } = transaction;
-        draft.commit.rows = staged.into_iter().map(|(key, version)| (key, version.value)).collect();
-        (draft.commit.releases, draft.commit.freezes) = (releases, freezes);
+        draft.commit.releases = core::mem::take(&mut transaction.releases);
+        draft.commit.freezes = transaction.freezes;
+        draft.commit.rows = transaction.into_rows();
         draft.commit.payload_len = draft.payload.len() as u32;
         draft.release_leftovers(ledger, state);
         draft.claim_checkpoint(ledger, state, requests);
@@ -209,7 +211,7 @@ impl Draft {
                 self.commit.records.extend(moved);
             }
         }
-        self.commit.bases.extend(pack.bases());
+        self.commit.bases.extend(pack.bases().iter().map(|base| base.digest));
     }
 
     fn next_grant(&self, state: &State, count: u32, purpose: Purpose) -> Grant {

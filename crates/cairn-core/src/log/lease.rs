@@ -3,8 +3,8 @@
 
 use super::commit::{Grant, Purpose};
 use super::{Ledger, Request};
+use crate::asl::io::BlockSink;
 use crate::error::error;
-use crate::io::BlockSink;
 use crate::{IoFuture, Key, Result, Written};
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;

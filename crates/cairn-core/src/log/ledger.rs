@@ -1,15 +1,11 @@
 //! One handle on a store's log, and reads of the state that it has reached.
 
-use super::State;
 use super::append::Waiting;
 use super::checkpoint::Checkpoint;
-use super::commit::MAX_NUMBER;
+use super::commit::{Commit, MAX_NUMBER};
 use super::root::Root;
-use crate::asl::encoding::{Base, Codec};
-use crate::asl::{Location, ObjectKey};
-use crate::cache::Cache;
-use crate::errand::Errands;
-use crate::index::IndexReader;
+use super::state::Sealed;
+use super::{State, Transaction};
 use crate::refs::blake3;
 use crate::table::{TableReader, TableView};
 use crate::task::Turns;
@@ -22,11 +18,10 @@ use core::cell::{Cell, RefCell};
 pub struct Ledger {
     pub(crate) io: Rc<dyn BlockIo>,
     pub(crate) config: Config,
-    pub(crate) codec: RefCell<Codec>,
-    pub(crate) errands: Errands,
-    pub(crate) bases: Cache<Rc<Base>>,
-    index_reader: IndexReader,
+    /// Every commit is drafted against the table.
     table_reader: TableReader,
+    /// Whether the state was given, and no log stands behind it.
+    pub(super) is_fixed: bool,
 
     /// Readers share it, and a commit copies it only while one of them is still at work.
     pub(super) state: RefCell<Option<Rc<State>>>,
@@ -49,13 +44,9 @@ pub struct Ledger {
 impl Ledger {
     /// Reads nothing yet. No other handle may ever have the same `writer`.
     pub fn new(io: Rc<dyn BlockIo>, config: Config, writer: u64) -> Self {
-        let table_bytes = config.cache_bytes / 4;
         Self {
-            bases: Cache::new(config.cache_bytes / 2),
-            index_reader: IndexReader::new(io.clone(), config.cache_bytes - table_bytes),
-            table_reader: TableReader::new(io.clone(), table_bytes),
-            codec: RefCell::new(Codec::new(io.secret().cloned())),
-            errands: Errands::default(),
+            table_reader: TableReader::new(io.clone(), config.table_bytes()),
+            is_fixed: false,
             io,
             config,
             state: RefCell::default(),
@@ -71,16 +62,36 @@ impl Ledger {
         }
     }
 
+    /// A log that is never read or written. Its table is what [`Self::preset`] makes it.
+    pub(crate) fn fixed(io: Rc<dyn BlockIo>, config: Config) -> Self {
+        let state = State::new(Root::default(), Checkpoint::default());
+        Self { is_fixed: true, state: Some(Rc::new(state)).into(), ..Self::new(io, config, 0) }
+    }
+
+    /// Changes the table of a fixed log.
+    pub(crate) async fn preset(
+        &self,
+        change: impl AsyncFnOnce(&mut Transaction) -> Result<()>,
+    ) -> Result<()> {
+        let state = self.state();
+        let mut transaction = Transaction::new(self, &state);
+        change(&mut transaction).await?;
+        let commit = Commit {
+            position: transaction.position(),
+            rows: transaction.into_rows(),
+            ..Commit::default()
+        };
+        drop(state);
+        self.apply(Sealed::unwritten(commit));
+        Ok(())
+    }
+
     /// Another handle on the same store, which shares nothing with this one.
     pub(crate) fn sibling(&self) -> Self {
         self.sequence.set(self.sequence.get() + 1);
         let unique =
             blake3([self.writer, self.sequence.get()].map(u64::to_le_bytes).as_flattened());
         Self::new(self.io.clone(), self.config.clone(), u64::from_le_bytes(unique.as_chunks().0[0]))
-    }
-
-    pub(crate) fn is_worth_lending(&self, bytes: usize) -> bool {
-        bytes >= self.config.errand_bytes / 8
     }
 
     /// Makes an empty store. Of several who try at once, one succeeds and the rest join it.
@@ -169,49 +180,5 @@ impl Ledger {
             recent: Some(&state.rows),
             staged: None,
         }
-    }
-
-    /// Where each object is, as of the last look at the log.
-    pub async fn locate(&self, keys: &[ObjectKey]) -> Result<Vec<Option<Location>>> {
-        self.read(async |state| self.locate_in(state, keys).await).await
-    }
-
-    /// As [`Self::locate`], and also finds the chunks that are stored as deltas.
-    pub(crate) async fn find(&self, keys: &[ObjectKey]) -> Result<Vec<Option<Location>>> {
-        self.read(async |state| self.find_in(state, keys).await).await
-    }
-
-    pub(crate) async fn find_in(
-        &self,
-        state: &State,
-        keys: &[ObjectKey],
-    ) -> Result<Vec<Option<Location>>> {
-        let mut locations = self.locate_in(state, keys).await?;
-        let absent = locations.iter_mut().zip(keys).filter(|(location, _)| location.is_none());
-        let (slots, deltas): (Vec<_>, Vec<_>) =
-            absent.filter_map(|(slot, key)| Some((slot, key.as_delta()?))).unzip();
-        if !deltas.is_empty() {
-            let found = self.locate_in(state, &deltas).await?;
-            slots.into_iter().zip(found).for_each(|(slot, location)| *slot = location);
-        }
-        Ok(locations)
-    }
-
-    pub(crate) async fn locate_in(
-        &self,
-        state: &State,
-        keys: &[ObjectKey],
-    ) -> Result<Vec<Option<Location>>> {
-        if let Some(located) = self.io.locate(keys) {
-            return located.await;
-        }
-        let older: Vec<_> =
-            keys.iter().filter(|key| !state.records.contains_key(*key)).copied().collect();
-        let mut older =
-            self.index_reader.locate(&state.checkpoint.index, &older).await?.into_iter();
-        Ok(keys
-            .iter()
-            .map(|key| state.records.get(key).copied().unwrap_or_else(|| older.next()?))
-            .collect())
     }
 }

@@ -20,6 +20,9 @@ const COMMITS_AT_ONCE: usize = 16;
 impl Ledger {
     /// Afterwards the state includes every commit that was acknowledged before this call.
     pub async fn refresh(&self) -> Result<()> {
+        if self.is_fixed {
+            return Ok(());
+        }
         let looks_before = self.looks_begun.get();
         let _turn = self.log_turns.take().await;
         if self.last_look_done.get() > looks_before {

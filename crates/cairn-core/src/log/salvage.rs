@@ -11,6 +11,7 @@ use super::frame::Frame;
 use super::root::Root;
 use super::state::Sealed;
 use super::{Lease, Ledger, State};
+use crate::collections::sort_by_number;
 use crate::error::{error, split_damage};
 use crate::table::Part;
 use crate::{BlockIo, ErrorKind, Folder, Key, Result};
@@ -99,7 +100,7 @@ impl Salvage<'_> {
                         .map(|number| folder.key(number)),
                 );
             }
-            found.sort_by_key(|key| key.number);
+            sort_by_number(&mut found, |key| key.number);
             (start, end) = (end, found.last().map_or(0, |key| key.number + 1 + reach));
         }
         Ok(found)

@@ -5,7 +5,7 @@ use super::commit::{Commit, Purpose};
 use super::frame::Frame;
 use super::root::Root;
 use crate::asl::{Location, ObjectKey};
-use crate::cache::HashMap;
+use crate::collections::HashMap;
 use crate::table::{Frozen, Rows, Version};
 use crate::{BlockIo, Digest, Folder, Key, Result};
 use alloc::rc::Rc;
@@ -53,6 +53,10 @@ impl Sealed {
     pub fn new(commit: Commit, frame: &Frame) -> Self {
         let block_len = frame.block_len(commit.payload_len as usize);
         Self { commit, seal: frame.seal(), payload_offset: frame.payload_offset(), block_len }
+    }
+
+    pub fn unwritten(commit: Commit) -> Self {
+        Self { commit, seal: Digest::default(), payload_offset: 0, block_len: 0 }
     }
 
     pub async fn read(io: &dyn BlockIo, position: u64) -> Result<Option<Self>> {

@@ -71,7 +71,7 @@ impl Store {
             }
             if let (Some(Child::Directory(before)), Some(Child::Directory(after))) = (before, after)
             {
-                let mut differ = Differ::new(self.ledger.clone(), before, after, resume);
+                let mut differ = Differ::new(self.context.clone(), before, after, resume);
                 while let Some((path, before, after)) = differ.next().await? {
                     changes.push(change(Some(path.clone()), before, after));
                     if changes.len() >= PAGE_CHANGES {

@@ -2,14 +2,14 @@
 
 use super::{Access, Store};
 use crate::asl::ObjectKey;
-use crate::cache::HashSet;
 use crate::catalog::{self, Effect, MAX_OFFERS_LEN, Offer, check_offers_len};
+use crate::collections::{HashSet, sort_by_bytes};
+use crate::context::Context;
 use crate::error::error;
-use crate::log::{Ledger, Request, Transaction};
+use crate::log::{Ledger, Transaction};
 use crate::sync::{self, Packed, Step, Tour};
 use crate::table::TableView;
 use crate::{BlockIo, Config, Entry, Query, Ref, Result, Role, yield_now};
-use alloc::collections::BTreeMap;
 use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -18,7 +18,7 @@ const OFFERS_PER_TURN: usize = 256;
 
 /// Gives each object of some artifacts once, in the order in which a receiver wants them.
 pub struct Export<'a> {
-    ledger: &'a Ledger,
+    context: &'a Context,
     tour: Tour<'a>,
     given: HashSet<ObjectKey>,
 }
@@ -49,33 +49,34 @@ impl Store {
 
     /// Answers a message from a receiver's [`Peer`](crate::Peer).
     pub async fn supply(&self, wants: &[u8]) -> Result<Vec<u8>> {
-        self.ledger.refresh().await?;
-        sync::answer(&self.ledger, wants).await
+        self.context.ledger.refresh().await?;
+        sync::answer(&self.context, wants).await
     }
 
     /// The objects of offers that this handle has made.
     pub fn export(&self, offers: &[Offer]) -> Export<'_> {
         let artifacts: Vec<_> = offers.iter().flat_map(|offer| offer.entry.artifacts()).collect();
-        let tour = Tour::new(&self.ledger, None, &artifacts);
-        Export { ledger: &self.ledger, tour, given: HashSet::default() }
+        let tour = Tour::new(&self.context, None, &artifacts);
+        Export { context: &self.context, tour, given: HashSet::default() }
     }
 
-    /// A read-only store of these entries, over empty storage that [locates](BlockIo::locate) their
-    /// objects itself.
+    /// A read-only store of these entries, over storage that [locates](BlockIo::locate) their objects
+    /// itself. It has no log, and nothing is written.
     pub async fn of_offers(io: Rc<dyn BlockIo>, config: Config, offers: &[Offer]) -> Result<Self> {
-        let store = Self::open(io, config, Access::Create, [0; 24]).await?;
-        for group in offers.chunks(OFFERS_PER_TURN).map(<[Offer]>::to_vec) {
-            let name = async move |transaction: &mut Transaction| {
-                for offer in &group {
+        let ledger = Ledger::fixed(io, config);
+        for group in offers.chunks(OFFERS_PER_TURN) {
+            let name = async |transaction: &mut Transaction| {
+                for offer in group {
                     if let Effect::Add(put) = offer.effect(transaction.table(), true, 0).await? {
                         put.apply(transaction).await?;
                     }
                 }
                 Ok(())
             };
-            store.transact(Request::default(), name).await?;
+            ledger.preset(name).await?;
+            yield_now().await;
         }
-        Ok(Self { access: Access::Read, ..store })
+        Ok(Self::new(ledger, Access::Read, [0; 24]))
     }
 }
 
@@ -88,11 +89,12 @@ async fn offers_of(table: TableView<'_>, ids: &[String]) -> Result<Vec<Offer>> {
         }
         entries.push(entry);
     }
-    let mut offers = BTreeMap::new();
+    let (mut offers, mut seen) = (Vec::new(), HashSet::default());
     while let Some(entry) = entries.pop() {
         let made: Vec<_> = entry.pinned(Role::Input).chain([entry.artifact]).collect();
         let (key, offer) = Offer::of(table, entry).await?;
-        if offers.insert(key, offer).is_none() {
+        if seen.insert(key.clone()) {
+            offers.push((key, offer));
             for artifact in made {
                 let receipts = exportable_receipts(table, artifact.reference).await?.into_iter();
                 entries.extend(
@@ -101,7 +103,8 @@ async fn offers_of(table: TableView<'_>, ids: &[String]) -> Result<Vec<Offer>> {
             }
         }
     }
-    Ok(offers.into_values().collect())
+    sort_by_bytes(&mut offers, |(key, _)| key);
+    Ok(offers.into_iter().map(|(_, offer)| offer).collect())
 }
 
 /// Those that pin an artifact.
@@ -133,7 +136,7 @@ impl Export<'_> {
         let mut exported = Vec::new();
         for (key, plain, is_manifest) in objects {
             if self.given.insert(key) {
-                let packed = Packed::new(plain, &mut self.ledger.codec.borrow_mut());
+                let packed = Packed::new(plain, &mut self.context.codec.borrow_mut());
                 exported.push(Exported { key, packed, is_manifest });
             }
             if exported.len() % 16 == 15 {

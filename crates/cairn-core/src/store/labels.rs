@@ -59,6 +59,6 @@ impl Store {
     }
 
     async fn run_search(&self, table: TableView<'_>, search: &Search<'_>) -> Result<Vec<Similar>> {
-        self.searcher.search(table, search, self.ledger.config.vector_bytes).await
+        self.searcher.search(table, search, self.context.ledger.config.vector_bytes).await
     }
 }

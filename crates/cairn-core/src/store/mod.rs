@@ -4,7 +4,7 @@ mod diff;
 mod export;
 mod feed;
 mod labels;
-pub(crate) mod naming;
+mod naming;
 mod provenance;
 mod receive;
 mod reindex;
@@ -29,6 +29,7 @@ pub use workspace::{Findings, Scope, Workspace, Writer};
 
 use crate::cas::tree;
 use crate::catalog::{self, Searcher};
+use crate::context::Context;
 use crate::error::error;
 use crate::log::{Ledger, Request, Transaction};
 use crate::table::TableView;
@@ -66,7 +67,7 @@ pub enum Access {
 /// ```
 #[derive(Clone)]
 pub struct Store {
-    pub(crate) ledger: Rc<Ledger>,
+    context: Rc<Context>,
     access: Access,
     seed: [u8; 24],
     searcher: Rc<Searcher>,
@@ -93,16 +94,20 @@ impl Store {
         seed: [u8; 24],
     ) -> Result<Self> {
         let writer = u64::from_le_bytes(seed.as_chunks().0[2]);
-        let ledger = Rc::new(Ledger::new(io, config, writer));
-        let store = Self { ledger, access, seed, searcher: Rc::default(), at: None };
-        match store.ledger.refresh().await {
+        let store = Self::new(Ledger::new(io, config, writer), access, seed);
+        match store.context.ledger.refresh().await {
             Err(error) if error.kind() == ErrorKind::NotFound && access == Access::Create => {
-                store.ledger.create(store.new_store_id()).await?;
+                store.context.ledger.create(store.new_store_id()).await?;
             }
             Err(error) if !error.is_damage() => return Err(error),
             _ => {}
         }
         Ok(store)
+    }
+
+    fn new(ledger: Ledger, access: Access, seed: [u8; 24]) -> Self {
+        let context = Rc::new(Context::new(ledger));
+        Self { context, access, seed, searcher: Rc::default(), at: None }
     }
 
     /// A read-only handle that finds, lists and searches in a snapshot.
@@ -118,19 +123,22 @@ impl Store {
     /// Work that a [`Helper`](crate::Helper) could do now on another thread. To use more cores, ask
     /// between polls for as long as a helper has room. What nobody borrows, the store does itself.
     pub fn lend_errand(&self) -> Option<Loan> {
-        self.ledger.errands.lend()
+        self.context.errands.lend()
     }
 
     /// How many errands could have been lent so far. It tells whether starting helpers would pay.
     pub fn errands_offered(&self) -> u32 {
-        self.ledger.errands.offers_made()
+        self.context.errands.offers_made()
     }
 
     /// Reads the catalog, with all that was acknowledged before this call.
     async fn look<T>(&self, read: impl AsyncFn(TableView) -> Result<T>) -> Result<T> {
-        self.ledger.refresh().await?;
+        self.context.ledger.refresh().await?;
         let at = self.at.as_deref();
-        self.ledger.look(async |table| read(catalog::view(table, at).await?.view()).await).await
+        self.context
+            .ledger
+            .look(async |table| read(catalog::view(table, at).await?.view()).await)
+            .await
     }
 
     async fn transact<T: 'static>(
@@ -139,14 +147,14 @@ impl Store {
         change: impl AsyncFn(&mut Transaction) -> Result<T> + 'static,
     ) -> Result<T> {
         self.check_writable()?;
-        self.ledger.refresh().await?;
+        self.context.ledger.refresh().await?;
         request.is_fresh = true;
-        self.ledger.transact(request, change).await
+        self.context.ledger.transact(request, change).await
     }
 
     /// Tells this store from any other, but not from a copy of it.
     pub fn id(&self) -> Option<[u8; 16]> {
-        self.ledger.store_id()
+        self.context.ledger.store_id()
     }
 
     fn new_store_id(&self) -> [u8; 16] {
@@ -168,8 +176,8 @@ impl Store {
     pub async fn upload(&self, kind: Kind, label: Label, hash: HashId) -> Result<Upload> {
         self.check_writable()?;
         label.check()?;
-        self.ledger.refresh().await?;
-        Ok(Upload::new(self.ledger.clone(), kind, label, hash))
+        self.context.ledger.refresh().await?;
+        Ok(Upload::new(self.context.clone(), kind, label, hash))
     }
 
     /// A whole file.
@@ -189,7 +197,7 @@ impl Store {
         let (artifact, position) = self.look(resolve).await?;
         let mut found = Found { artifact, id: id.into(), at: self.at.clone(), position };
         if let Some(path) = path {
-            let inside = Box::pin(tree::find(&self.ledger, artifact, path)).await;
+            let inside = Box::pin(tree::find(&self.context, artifact, path)).await;
             found.artifact = self.explain(&found, inside).await?;
         }
         Ok(found)
@@ -204,7 +212,7 @@ impl Store {
     }
 
     async fn is_gone(&self, Found { id, at, position, .. }: &Found) -> Result<bool> {
-        if self.ledger.state().summary.last_removal <= *position {
+        if self.context.ledger.state().summary.last_removal <= *position {
             return Ok(false);
         }
         let same_view = Self { at: at.clone(), ..self.clone() };
@@ -235,13 +243,13 @@ impl Store {
             return Err(error!(Corrupt, "{} is wrongly listed as empty", file.reference));
         }
         let end = length.map_or(file.len, |length| offset.saturating_add(length).min(file.len));
-        Ok(Reader::new(self.ledger.clone(), file, offset..end))
+        Ok(Reader::new(self.context.clone(), file, offset..end))
     }
 
     /// Goes through a tree that this handle has found.
     pub fn walk(&self, tree: &Artifact) -> Result<Walker> {
         match tree.kind {
-            Kind::Tree => Ok(Walker::new(self.ledger.clone(), *tree)),
+            Kind::Tree => Ok(Walker::new(self.context.clone(), *tree)),
             Kind::File => Err(error!(InvalidInput, "{} is no directory", tree.reference)),
         }
     }

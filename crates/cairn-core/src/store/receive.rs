@@ -8,7 +8,7 @@ use crate::error::{error, split_damage};
 use crate::log::{Purpose, Transaction};
 use crate::sync::{Batch, Step, Tour};
 use crate::table::TableView;
-use crate::{Artifact, ErrorKind, HashId, Kind, Pace, Result, Source, yield_now};
+use crate::{Artifact, ErrorKind, HashId, Kind, Outline, Pace, PageSet, Result, Source, yield_now};
 use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -43,6 +43,18 @@ pub struct Received {
     pub stored: u64,
 }
 
+impl Outline {
+    /// The list. `fetch` gives pages end to end, and is called at most once. `None` if they are not
+    /// those of this outline.
+    pub async fn rebuild(
+        &self,
+        receiver: &Store,
+        fetch: impl AsyncFnOnce(PageSet) -> Result<Vec<u8>>,
+    ) -> Result<Option<Vec<u8>>> {
+        self.rebuild_from(&receiver.context.ledger, fetch).await
+    }
+}
+
 impl Store {
     /// Takes the offers, and from `source` the objects that this store lacks. No entry changes until
     /// every artifact has been hashed whole. After a failure that is no damage, the chunks that
@@ -59,8 +71,8 @@ impl Store {
         let offers = self.look(async |table| select(table, &offers, terms).await).await?;
         let mut received = Received::default();
         if !offers.is_empty() {
-            let since = self.ledger.state().position();
-            let mut packer = Packer::new(self.ledger.clone(), Purpose::Upload);
+            let since = self.context.ledger.state().position();
+            let mut packer = Packer::new(self.context.clone(), Purpose::Upload);
             let artifacts: Vec<_> =
                 offers.iter().flat_map(|(offer, _)| offer.entry.artifacts()).collect();
             let mut result = self.fetch(&artifacts, source, &mut packer, pace).await;
@@ -71,7 +83,7 @@ impl Store {
                 packer.abandon().await;
             }
             result?;
-            received.stored = packer.stored;
+            received.stored = packer.stored();
         }
         Ok(Received { unchanged: offered - received.changed, ..received })
     }
@@ -99,10 +111,10 @@ impl Store {
                 let receipt = view.receipt(artifact.reference).await?;
                 let artifacts =
                     receipt.map_or_else(|| alloc::vec![artifact], |it| it.artifacts().collect());
-                let mut packer = Packer::new(self.ledger.clone(), Purpose::Upload);
+                let mut packer = Packer::new(self.context.clone(), Purpose::Upload);
                 let fetched = split_damage(self.fetch(&artifacts, source, &mut packer, pace).await);
                 healed.changed += u64::from(packer.conclude(fetched).await?.is_ok());
-                healed.stored += packer.stored;
+                healed.stored += packer.stored();
                 break;
             }
         }
@@ -118,14 +130,14 @@ impl Store {
     ) -> Result<()> {
         // The open lease keeps what the artifacts are deduplicated against.
         packer.lease.open().await?;
-        let mut tour = Tour::new(&self.ledger, Some(source), artifacts);
+        let mut tour = Tour::new(&self.context, Some(source), artifacts);
         let (mut writer, mut committed) = (ArtifactWriter::new(HashId::default()), 0);
         loop {
             let arrival = async {
                 pace(tour.done, tour.total).await?;
-                if tour.look_ahead().await? || packer.stored - committed >= BYTES_PER_COMMIT {
+                if tour.look_ahead().await? || packer.stored() - committed >= BYTES_PER_COMMIT {
                     packer.commit_in_blocks().await?;
-                    committed = packer.stored;
+                    committed = packer.stored();
                 }
                 tour.next().await
             };
@@ -165,9 +177,9 @@ impl Store {
                 {
                     break named;
                 }
-                since = self.ledger.state().position();
+                since = self.context.ledger.state().position();
                 for artifact in group.iter().flat_map(|(offer, _)| offer.entry.artifacts()) {
-                    rescue(&self.ledger, packer, artifact).await?;
+                    rescue(&self.context, packer, artifact).await?;
                 }
             };
             received.changed += named.changed;

@@ -3,11 +3,13 @@
 use crate::asl::block::read_directory;
 use crate::asl::{Location, ObjectKey, Record};
 use crate::cas::{Packer, read_object_at};
+use crate::collections::{HashSet, sort_by_number};
+use crate::context::Context;
 use crate::error::split_damage;
 use crate::log::lists::{Block, Dropped, Listed, Pages, Revoked};
-use crate::log::{Ledger, Purpose, Request, State, Transaction};
+use crate::log::{Purpose, Request, State, Transaction};
 use crate::{Result, yield_now};
-use alloc::collections::BTreeSet;
+use alloc::collections::BinaryHeap;
 use alloc::format;
 use alloc::rc::Rc;
 use alloc::string::String;
@@ -21,11 +23,11 @@ const STRAYS_AT_ONCE: usize = 1 << 18;
 type Stray = (ObjectKey, u64);
 
 pub(super) struct Reindexer<'a> {
-    ledger: &'a Rc<Ledger>,
+    context: &'a Rc<Context>,
     /// The last upkeep that it knows of.
     upkeep: u64,
     /// Blocks that are absent, or whose directory is damaged.
-    unsound: BTreeSet<u64>,
+    unsound: HashSet<u64>,
     pending: Vec<Record>,
     blocks_found: u64,
     blocks_given_up: u64,
@@ -35,11 +37,11 @@ pub(super) struct Reindexer<'a> {
 }
 
 impl<'a> Reindexer<'a> {
-    pub fn new(ledger: &'a Rc<Ledger>) -> Self {
+    pub fn new(context: &'a Rc<Context>) -> Self {
         Self {
-            ledger,
-            upkeep: ledger.state().summary.last_upkeep,
-            unsound: BTreeSet::new(),
+            context,
+            upkeep: context.ledger.state().summary.last_upkeep,
+            unsound: HashSet::default(),
             pending: Vec::new(),
             blocks_found: 0,
             blocks_given_up: 0,
@@ -78,10 +80,10 @@ impl<'a> Reindexer<'a> {
 
     /// Lists the blocks whose rows have been lost, and returns the ids of all that are listed.
     async fn list_found_blocks(&mut self) -> Result<Vec<u64>> {
-        let summary = self.ledger.state().summary.clone();
+        let summary = self.context.ledger.state().summary.clone();
         let mut listed = self.listed_blocks().await?;
-        let dropped = Pages::<Dropped>::new().rest(self.ledger).await?;
-        let revoked = Pages::<Revoked>::new().rest(self.ledger).await?;
+        let dropped = Pages::<Dropped>::new().rest(&self.context.ledger).await?;
+        let revoked = Pages::<Revoked>::new().rest(&self.context.ledger).await?;
         let is_accounted_for = |id| {
             summary.is_leased(id)
                 || listed.binary_search(&id).is_ok()
@@ -90,7 +92,7 @@ impl<'a> Reindexer<'a> {
         };
         let mut found = Vec::new();
         for id in (1..summary.next_id).filter(|&id| !is_accounted_for(id)) {
-            if let Some(directory) = read_directory(&*self.ledger.io, id).await?
+            if let Some(directory) = read_directory(&*self.context.ledger.io, id).await?
                 && directory.is_intact
             {
                 let has_deltas = !directory.bases.is_empty();
@@ -99,19 +101,19 @@ impl<'a> Reindexer<'a> {
             yield_now().await;
         }
         self.blocks_found = found.len() as u64;
-        for blocks in found.chunks(self.ledger.config.upload_records) {
+        for blocks in found.chunks(self.context.ledger.config.upload_records) {
             let mut request = Request::default();
             request.blocks = blocks.to_vec();
             self.commit(request, Vec::new()).await?;
         }
         listed.extend(found.iter().map(|block| block.id));
-        listed.sort_unstable();
+        sort_by_number(&mut listed, |&id| id);
         Ok(listed)
     }
 
     async fn listed_blocks(&self) -> Result<Vec<u64>> {
         let (mut blocks, mut ids) = (Pages::<Block>::new(), Vec::new());
-        while let Some(page) = blocks.next(self.ledger).await? {
+        while let Some(page) = blocks.next(&self.context.ledger).await? {
             ids.extend(page.iter().map(|block| block.id));
         }
         Ok(ids)
@@ -120,14 +122,14 @@ impl<'a> Reindexer<'a> {
     /// Points the index at each intact object that it has no intact copy of, and away from each
     /// damaged one.
     async fn index_block(&mut self, id: u64, takes_deltas: bool) -> Result<()> {
-        let mut directory = read_directory(&*self.ledger.io, id).await?.unwrap_or_default();
+        let mut directory = read_directory(&*self.context.ledger.io, id).await?.unwrap_or_default();
         directory.records.retain(|record| record.key.is_delta() == takes_deltas);
         if !directory.is_intact {
             self.unsound.insert(id);
         }
         for records in directory.records.chunks(LOOKUPS_PER_TURN) {
             let keys: Vec<_> = records.iter().map(|record| record.key).collect();
-            let indexed = self.ledger.locate(&keys).await?;
+            let indexed = self.context.locate(&keys).await?;
             for (&Record { key, location }, indexed) in records.iter().zip(indexed) {
                 yield_now().await;
                 if self.read(key, indexed).await?.is_some() {
@@ -142,7 +144,7 @@ impl<'a> Reindexer<'a> {
                     self.objects_dropped += 1;
                 }
             }
-            if self.pending.len() >= self.ledger.config.upload_records {
+            if self.pending.len() >= self.context.ledger.config.upload_records {
                 self.commit_pending().await?;
             }
         }
@@ -153,10 +155,11 @@ impl<'a> Reindexer<'a> {
     async fn empty_unsound_blocks(&mut self) -> Result<()> {
         let mut after = None;
         loop {
-            let strays = self.ledger.read(async |state| self.strays(state, after).await).await?;
+            let strays =
+                self.context.ledger.read(async |state| self.strays(state, after).await).await?;
             let Some(&last) = strays.last() else { break };
             after = Some(last);
-            let mut packer = Packer::new(self.ledger.clone(), Purpose::Copy);
+            let mut packer = Packer::new(self.context.clone(), Purpose::Copy);
             let moved = self.move_strays(strays, &mut packer).await;
             packer.conclude(moved).await?;
             self.commit_pending().await?;
@@ -167,10 +170,10 @@ impl<'a> Reindexer<'a> {
         self.commit(Request::default(), unlisted).await
     }
 
-    async fn move_strays(&mut self, strays: BTreeSet<Stray>, packer: &mut Packer) -> Result<()> {
+    async fn move_strays(&mut self, strays: Vec<Stray>, packer: &mut Packer) -> Result<()> {
         for (key, block) in strays {
             yield_now().await;
-            let location = self.ledger.locate(&[key]).await?[0];
+            let location = self.context.locate(&[key]).await?[0];
             if location.is_none_or(|location| location.block != block) {
                 continue;
             }
@@ -187,12 +190,12 @@ impl<'a> Reindexer<'a> {
     }
 
     /// The first keys after `after` that have a record in an unsound or unlisted block.
-    async fn strays(&self, state: &State, after: Option<Stray>) -> Result<BTreeSet<Stray>> {
+    async fn strays(&self, state: &State, after: Option<Stray>) -> Result<Vec<Stray>> {
         // Read after the state was taken, so that it has every block that the state uses.
         let listed = self.listed_blocks().await?;
         let is_stray =
             |block| self.unsound.contains(&block) || listed.binary_search(&block).is_err();
-        let mut strays = BTreeSet::new();
+        let mut strays = BinaryHeap::new();
         let mut visit = |record: Record| {
             let stray = (record.key, record.block());
             if (1..Location::IN_COMMIT).contains(&stray.1)
@@ -200,16 +203,18 @@ impl<'a> Reindexer<'a> {
                 && !record.key.is_hint()
                 && Some(stray) > after
             {
-                strays.insert(stray);
+                strays.push(stray);
                 if strays.len() > STRAYS_AT_ONCE {
-                    strays.pop_last();
+                    strays.pop();
                 }
             }
         };
         state.records.iter().for_each(|(&key, &location)| visit(Record { key, location }));
         for segment in state.checkpoint.index.segments() {
-            segment.scan(&*self.ledger.io, &mut visit).await?;
+            segment.scan(&*self.context.ledger.io, &mut visit).await?;
         }
+        let mut strays = strays.into_sorted_vec();
+        strays.dedup();
         Ok(strays)
     }
 
@@ -217,7 +222,7 @@ impl<'a> Reindexer<'a> {
     /// open. The block might equally be a live writer's, which may yet delete it, so its objects are
     /// copied. Returns whether any were new.
     pub async fn borrow_from_open_leases(&mut self) -> Result<bool> {
-        let mut packer = Packer::new(self.ledger.clone(), Purpose::Copy);
+        let mut packer = Packer::new(self.context.clone(), Purpose::Copy);
         let moved_before = self.objects_moved;
         let borrowed = self.borrow(&mut packer).await;
         packer.conclude(borrowed).await?;
@@ -225,12 +230,12 @@ impl<'a> Reindexer<'a> {
     }
 
     async fn borrow(&mut self, packer: &mut Packer) -> Result<()> {
-        let grants = self.ledger.state().summary.grants.clone();
-        for id in grants.into_values().flat_map(|open| open.grant.first..open.grant.end()) {
+        let grants = self.context.ledger.state().summary.grants.clone();
+        for id in grants.values().flat_map(|open| open.grant.first..open.grant.end()) {
             for Record { key, location } in
-                read_directory(&*self.ledger.io, id).await?.unwrap_or_default().records
+                read_directory(&*self.context.ledger.io, id).await?.unwrap_or_default().records
             {
-                if self.ledger.find(&[key.in_full()]).await? == [None]
+                if self.context.find(&[key.in_full()]).await? == [None]
                     && let Some(plain) = self.read(key, location).await?
                 {
                     packer.add_again(key, &plain).await?;
@@ -245,7 +250,7 @@ impl<'a> Reindexer<'a> {
     /// The object, if it is intact at `location`.
     async fn read(&self, key: ObjectKey, location: Option<Location>) -> Result<Option<Vec<u8>>> {
         let Some(location) = location else { return Ok(None) };
-        Ok(split_damage(read_object_at(self.ledger, key, location).await)?.ok())
+        Ok(split_damage(read_object_at(self.context, key, location).await)?.ok())
     }
 
     async fn commit_pending(&mut self) -> Result<()> {
@@ -262,7 +267,7 @@ impl<'a> Reindexer<'a> {
             deleted_rows.iter().for_each(|key| transaction.write(key.clone(), None));
             Ok(transaction.position())
         };
-        self.upkeep = self.ledger.transact(request, change).await?;
+        self.upkeep = self.context.ledger.transact(request, change).await?;
         Ok(())
     }
 }

@@ -4,7 +4,8 @@
 use super::reindex::Reindexer;
 use super::{Damage, Store, Verified};
 use crate::catalog::reconcile;
-use crate::log::{Chore, Ledger, checkpoint_now, salvage};
+use crate::context::Context;
+use crate::log::{Chore, checkpoint_now, salvage};
 use crate::{Progress, Result};
 use alloc::format;
 use alloc::rc::Rc;
@@ -29,23 +30,23 @@ impl Store {
         self.check_writable()?;
         // A handle of its own: caches must hide no damage, and other calls must not see a state
         // that is only half salvaged.
-        let own = Self { ledger: Rc::new(self.ledger.sibling()), ..self.clone() };
-        let ledger: &Rc<Ledger> = &own.ledger;
-        let findings = salvage(ledger, self.new_store_id()).await?;
+        let own = Self { context: Rc::new(self.context.sibling()), ..self.clone() };
+        let context: &Rc<Context> = &own.context;
+        let findings = salvage(&context.ledger, self.new_store_id()).await?;
         let mut repaired = findings.repaired;
 
-        let mended = reconcile(ledger).await?;
+        let mended = reconcile(&context.ledger).await?;
         if mended > 0 {
             repaired.push(format!("catalog rows put right: {mended}"));
         }
         let views = own.verify_views().await?;
-        if !views.is_empty() && checkpoint_now(ledger, Chore::MendViews).await?.is_some() {
+        if !views.is_empty() && checkpoint_now(&context.ledger, Chore::MendViews).await?.is_some() {
             repaired
                 .extend(views.iter().map(|it| format!("{}, and has been replaced", it.message)));
         }
         let mut borrowings = 0..MOST_BORROWINGS;
         let verified = loop {
-            let mut reindexer = Reindexer::new(ledger);
+            let mut reindexer = Reindexer::new(context);
             match reindexer.run().await {
                 Err(error) if error.is_conflict() => continue,
                 result => result?,

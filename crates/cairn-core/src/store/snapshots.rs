@@ -70,15 +70,15 @@ impl Store {
         if !is_dry_run {
             self.check_writable()?;
         }
-        self.ledger.refresh().await?;
-        gc::prune(&self.ledger, is_dry_run).await
+        self.context.ledger.refresh().await?;
+        gc::prune(&self.context.ledger, is_dry_run).await
     }
 
     /// Makes the entries those of the snapshot, whatever the quotas. It is one commit unless tens of
     /// thousands of entries differ. If it is cut short, doing it again completes it.
     pub async fn restore(&self, snapshot: &str, now: u64) -> Result<Restored> {
         let snapshot = self.look(async |table| Snapshot::resolve(table, snapshot).await).await?;
-        let budget = self.ledger.config.checkpoint_weight as usize;
+        let budget = self.context.ledger.config.checkpoint_weight as usize;
         let (mut restored, mut cursor) = (Restored::default(), None);
         loop {
             let (snapshot, is_first) = (snapshot.clone(), restored.undo.is_none());

@@ -5,7 +5,7 @@ use crate::catalog::{self, Totals, entry_rows, malformed};
 use crate::log::lists::{Block, Dropped, Pages, SharedPart};
 use crate::log::{Request, State, Transaction};
 use crate::{Collected, Collection, Entry, Progress, Result, Snapshot, Tenant, gc};
-use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::collections::{BTreeSet, BinaryHeap};
 use alloc::string::String;
 use alloc::vec::Vec;
 
@@ -39,10 +39,10 @@ pub struct Evicted {
 
 impl Store {
     pub async fn stats(&self) -> Result<Stats> {
-        let ledger = &self.ledger;
-        ledger.refresh().await?;
+        let context = &self.context;
+        context.ledger.refresh().await?;
         let read = async |state: &State| {
-            let table = ledger.table(state);
+            let table = context.ledger.table(state);
             let Totals { entries, size } = Totals::of_store(table).await?;
             Ok(Stats {
                 artifacts: entries,
@@ -54,12 +54,12 @@ impl Store {
                 tenants: catalog::tenants(table).await?,
             })
         };
-        let mut stats = ledger.read(read).await?;
-        stats.blocks = Pages::<Block>::new().sum(ledger, |_| 1).await?;
+        let mut stats = context.ledger.read(read).await?;
+        stats.blocks = Pages::<Block>::new().sum(&context.ledger, |_| 1).await?;
         let listed = [
-            Pages::<Block>::new().sum(ledger, |block| block.len).await?,
-            Pages::<Dropped>::new().sum(ledger, |block| block.len).await?,
-            Pages::<SharedPart>::new().sum(ledger, |part| part.len).await?,
+            Pages::<Block>::new().sum(&context.ledger, |block| block.len).await?,
+            Pages::<Dropped>::new().sum(&context.ledger, |block| block.len).await?,
+            Pages::<SharedPart>::new().sum(&context.ledger, |part| part.len).await?,
         ];
         stats.stored = listed.into_iter().fold(stats.stored, u64::saturating_add);
         Ok(stats)
@@ -71,15 +71,17 @@ impl Store {
         if !plan.is_dry_run {
             self.check_writable()?;
         }
-        gc::collect(&self.ledger, plan, progress).await
+        gc::collect(&self.context, plan, progress).await
     }
 
     /// The [`crate::Config::owner`] of each write that is under way, or whose process has died.
     pub async fn owners(&self) -> Result<BTreeSet<String>> {
-        self.ledger.refresh().await?;
-        let state = self.ledger.state();
-        let owners = state.summary.grants.values().map(|open| open.owner.clone());
-        Ok(owners.filter(|owner| !owner.is_empty()).collect())
+        self.context.ledger.refresh().await?;
+        let state = self.context.ledger.state();
+        let all = state.summary.grants.values().map(|open| open.owner.clone());
+        let mut owners = BTreeSet::new();
+        owners.extend(all.filter(|owner| !owner.is_empty()));
+        Ok(owners)
     }
 
     /// Counts as a use of the entry, for [`Self::evict`].
@@ -116,16 +118,16 @@ impl Store {
 
     /// Removes entries of about this much size in all. `None` if there is none to remove.
     async fn remove_least_used(&self, weight: u64) -> Result<Option<u64>> {
-        let (mut oldest, mut after) = (BTreeMap::new(), None);
+        let (mut oldest, mut after) = (BinaryHeap::new(), None);
         loop {
             let page =
                 self.look(async |table| entry_rows(table, after.as_deref(), 0).await).await?;
             for (key, version) in page.rows {
                 let Some(value) = version.value else { continue };
                 let size = Entry::decode(&key, &value).ok_or_else(malformed)?.artifact.size;
-                oldest.insert((version.position, key), size.saturating_add(ENTRY_OVERHEAD));
+                oldest.push(((version.position, key), size.saturating_add(ENTRY_OVERHEAD)));
                 if oldest.len() > MOST_EVICTED_AT_ONCE {
-                    oldest.pop_last();
+                    oldest.pop();
                 }
             }
             after = page.next;
@@ -133,9 +135,10 @@ impl Store {
                 break;
             }
         }
-        oldest.pop_last();
+        oldest.pop();
         let (mut doomed, mut sum) = (Vec::new(), 0_u64);
-        while let Some((row, size)) = oldest.pop_first().filter(|_| sum <= weight) {
+        let mut oldest = oldest.into_sorted_vec().into_iter();
+        while let Some((row, size)) = oldest.next().filter(|_| sum <= weight) {
             doomed.push(row);
             sum = sum.saturating_add(size);
         }

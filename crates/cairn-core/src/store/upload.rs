@@ -10,8 +10,9 @@ use super::naming::Attempt;
 use crate::cas::tree::{Child, ListingBuilder, Lookup, MAX_DEPTH, show};
 use crate::cas::{ArtifactWriter, Packer, rescue};
 use crate::catalog::{Put, foresee};
+use crate::context::Context;
 use crate::error::error;
-use crate::log::{Ledger, Purpose};
+use crate::log::Purpose;
 use crate::{Artifact, HashId, Kind, Label, Ref, Result, Terms};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
@@ -31,7 +32,7 @@ pub struct Stored {
 /// Nothing is visible before [`Self::commit`]. A call that fails aborts the upload, and all later
 /// calls fail too. One that is merely dropped leaves its blocks behind, as a dead process would.
 pub struct Upload {
-    ledger: Rc<Ledger>,
+    context: Rc<Context>,
     label: Label,
     expected: Option<Ref>,
     terms: Terms,
@@ -57,11 +58,11 @@ struct Directory {
 }
 
 impl Upload {
-    pub(super) fn new(ledger: Rc<Ledger>, kind: Kind, label: Label, hash: HashId) -> Self {
+    pub(super) fn new(context: Rc<Context>, kind: Kind, label: Label, hash: HashId) -> Self {
         Self {
-            since: ledger.state().position(),
-            packer: Packer::new(ledger.clone(), Purpose::Upload),
-            ledger,
+            since: context.ledger.state().position(),
+            packer: Packer::new(context.clone(), Purpose::Upload),
+            context,
             label,
             size: 0,
             expected: None,
@@ -178,13 +179,13 @@ impl Upload {
                     // Nothing was committed, and all of it can be done again.
                     Err(error) if is_whole && error.is_conflict() => {
                         upload.packer.abandon().await;
-                        upload.packer = Packer::new(upload.ledger.clone(), Purpose::Upload);
+                        upload.packer = Packer::new(upload.context.clone(), Purpose::Upload);
                     }
                     Err(error) => return Err(error),
                 }
                 Box::pin(upload.make_whole(artifact, is_whole.then_some(last))).await?;
             }
-            Ok(Stored { artifact, stored: upload.packer.stored })
+            Ok(Stored { artifact, stored: upload.packer.stored() })
         })
         .await
     }
@@ -206,8 +207,8 @@ impl Upload {
         if before / BYTES_PER_FORESIGHT == self.size / BYTES_PER_FORESIGHT {
             return Ok(());
         }
-        Box::pin(self.step(async |Self { ledger, label, terms, size, .. }| {
-            ledger.look(async |table| foresee(table, label, terms, *size).await).await
+        Box::pin(self.step(async |Self { context, label, terms, size, .. }| {
+            context.ledger.look(async |table| foresee(table, label, terms, *size).await).await
         }))
         .await
     }
@@ -269,10 +270,10 @@ impl Upload {
 
     /// Stores again whatever has gone, from the artifact's `bytes` if they are all at hand.
     async fn make_whole(&mut self, artifact: Artifact, bytes: Option<&[u8]>) -> Result<()> {
-        self.since = self.ledger.state().position();
+        self.since = self.context.ledger.state().position();
         match bytes {
             Some(bytes) => self.file.finish(bytes, &mut self.packer).await.map(drop),
-            None => rescue(&self.ledger, &mut self.packer, artifact).await,
+            None => rescue(&self.context, &mut self.packer, artifact).await,
         }
     }
 }

@@ -4,12 +4,12 @@ use super::Store;
 use crate::asl::block::read_directory;
 use crate::cas::Checker;
 use crate::catalog::{self, Kept, Totals};
+use crate::collections::HashSet;
 use crate::error::{error, split_damage};
 use crate::log::audit;
 use crate::log::lists::{Block, Pages, is_listed};
 use crate::table::{Part, TableView};
 use crate::{Entry, Error, Folder, Progress, Ref, Result, Snapshot, yield_now};
-use alloc::collections::BTreeSet;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::cell::Cell;
@@ -49,7 +49,7 @@ pub struct Verified {
 impl Store {
     /// Checks one artifact, or all of them, in snapshots too, and the store's own records.
     pub async fn verify(&self, id: Option<&str>, progress: Progress<'_>) -> Result<Verified> {
-        self.ledger.bases.clear();
+        self.context.bases.clear();
         let mut verified = Verified::default();
         if let Some(id) = id {
             let resolve = async |table: TableView| {
@@ -57,12 +57,12 @@ impl Store {
             };
             let (entry, position) = self.look(resolve).await?;
             let advance = advancing(progress, entry.artifact.size);
-            let mut checker = Checker::new(&self.ledger, &advance);
+            let mut checker = Checker::new(&self.context, &advance);
             verified.count(&entry);
             verified.damaged = self.check_entry(&mut checker, &entry, None, position).await?;
             return Ok(verified);
         }
-        if let Err(damage) = split_damage(self.ledger.refresh().await)? {
+        if let Err(damage) = split_damage(self.context.ledger.refresh().await)? {
             verified.note(damage);
             return Ok(verified);
         }
@@ -79,21 +79,21 @@ impl Store {
     }
 
     async fn verify_records(&self, verified: &mut Verified) -> Result<()> {
-        let ledger = &self.ledger;
-        audit(ledger).await?.into_iter().for_each(|damage| verified.note(damage));
+        let context = &self.context;
+        audit(&context.ledger).await?.into_iter().for_each(|damage| verified.note(damage));
         let mut blocks = Pages::<Block>::new();
-        while let Some(page) = blocks.next(ledger).await? {
+        while let Some(page) = blocks.next(&context.ledger).await? {
             for block in page {
                 yield_now().await;
                 let key = Folder::Data.key(block.id);
-                let damage = match read_directory(&*ledger.io, block.id).await? {
+                let damage = match read_directory(&*context.ledger.io, block.id).await? {
                     Some(directory) if directory.is_intact => continue,
                     Some(_) => key.damaged(),
                     None => key.missing(),
                 };
                 // A collector may have deleted it since it was seen in the list.
-                ledger.refresh().await?;
-                if is_listed::<Block>(ledger, block.id).await? {
+                context.ledger.refresh().await?;
+                if is_listed::<Block>(&context.ledger, block.id).await? {
                     verified.note(damage);
                 }
             }
@@ -103,12 +103,12 @@ impl Store {
 
     /// Checks the catalog parts that only snapshots use.
     pub(super) async fn verify_views(&self) -> Result<Vec<Damage>> {
-        let (mut damage, mut examined) = (Vec::new(), BTreeSet::new());
+        let (mut damage, mut examined) = (Vec::new(), HashSet::default());
         for snapshot in self.snapshots().await? {
             // A view that cannot be read at all is reported with its artifacts.
             for part in split_damage(self.own_parts(&snapshot).await)?.unwrap_or_default() {
                 if examined.insert(part.id)
-                    && !part.examine(&*self.ledger.io).await?.is_intact
+                    && !part.examine(&*self.context.ledger.io).await?.is_intact
                     && self.own_parts(&snapshot).await?.contains(&part)
                 {
                     damage.push(Damage::of_snapshot(&snapshot, part.key().damaged()));
@@ -122,7 +122,7 @@ impl Store {
     async fn own_parts(&self, snapshot: &Snapshot) -> Result<Vec<Part>> {
         self.look(async |table| {
             let Some(past) = snapshot.view(table).await? else { return Ok(Vec::new()) };
-            let present: BTreeSet<_> = table.table.parts().map(|part| part.id).collect();
+            let present: HashSet<_> = table.table.parts().map(|part| part.id).collect();
             Ok(past.view().table.parts().filter(|it| !present.contains(&it.id)).cloned().collect())
         })
         .await
@@ -135,7 +135,7 @@ impl Store {
     ) -> Result<()> {
         let totals = split_damage(self.look(async |table| Totals::of_store(table).await).await)?;
         let advance = advancing(progress, totals.map_or(0, |totals| totals.size));
-        let mut checker = Checker::new(&self.ledger, &advance);
+        let mut checker = Checker::new(&self.context, &advance);
         self.check_kept(Kept::new(Vec::new(), 0, Some(0)), &mut checker, verified).await?;
         self.check_kept(Kept::new(self.snapshots().await?, 0, None), &mut checker, verified).await
     }
@@ -147,7 +147,7 @@ impl Store {
         verified: &mut Verified,
     ) -> Result<()> {
         loop {
-            let page = match split_damage(kept.page(&self.ledger).await)? {
+            let page = match split_damage(kept.page(&self.context.ledger).await)? {
                 Ok(Some(page)) => page,
                 Ok(None) => return Ok(()),
                 Err(damage) => {
@@ -160,7 +160,9 @@ impl Store {
             for entry in &page.entries {
                 match snapshot {
                     None => verified.count(entry),
-                    Some(_) if self.ledger.look(async |it| entry.is_in(it).await).await? => {
+                    Some(_)
+                        if self.context.ledger.look(async |it| entry.is_in(it).await).await? =>
+                    {
                         continue;
                     }
                     Some(_) => {}
@@ -192,7 +194,7 @@ impl Store {
             Some(snapshot) => Ok(snapshot.view(table).await?.is_some()),
             None => entry.is_unchanged(table, position).await,
         };
-        let may_be_collected = self.ledger.state().summary.last_removal > position;
+        let may_be_collected = self.context.ledger.state().summary.last_removal > position;
         if !found.is_empty() && may_be_collected && !self.look(is_kept).await? {
             return Ok(Vec::new());
         }

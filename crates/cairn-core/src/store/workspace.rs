@@ -61,7 +61,7 @@ impl Store {
         at: Option<&str>,
     ) -> Result<(Scope, Vec<Artifact>)> {
         let find = async |state: &State| {
-            let table = self.ledger.table(state);
+            let table = self.context.ledger.table(state);
             let (id, position) = match at {
                 Some(at) => Snapshot::resolve(table, at).await.map(|it| (it.id, it.position))?,
                 None => {
@@ -74,20 +74,20 @@ impl Store {
             }
             Ok((Scope { id, position, is_snapshot: at.is_some() }, found))
         };
-        self.ledger.refresh().await?;
-        self.ledger.read(find).await
+        self.context.ledger.refresh().await?;
+        self.context.ledger.read(find).await
     }
 
     /// Find the artifacts to work on only after this.
     pub async fn workspace(&self) -> Result<Workspace> {
-        self.ledger.refresh().await?;
-        let packer = Packer::new(self.ledger.clone(), Purpose::Upload);
-        Ok(Workspace { store: self.clone(), began: self.ledger.state().position(), packer })
+        self.context.ledger.refresh().await?;
+        let packer = Packer::new(self.context.clone(), Purpose::Upload);
+        Ok(Workspace { store: self.clone(), began: self.context.ledger.state().position(), packer })
     }
 
     /// The children of a tree that this handle has found.
     pub async fn listing(&self, tree: &Artifact) -> Result<Listing> {
-        Listing::read(&self.ledger, tree).await
+        Listing::read(&self.context, tree).await
     }
 }
 
@@ -98,7 +98,7 @@ impl Workspace {
 
     /// If so, damage or a conflict may only mean that the work has to be done again.
     pub fn has_seen_removal(&self) -> bool {
-        self.store.ledger.state().summary.last_removal > self.began
+        self.store.context.ledger.state().summary.last_removal > self.began
     }
 
     pub async fn write(&mut self, writer: &mut Writer, bytes: &[u8]) -> Result<()> {
@@ -118,18 +118,19 @@ impl Workspace {
 
     /// What this work gave before. The artifacts may have been collected since.
     pub async fn recall(&self, work: &Digest) -> Result<Option<Vec<Artifact>>> {
-        self.store.ledger.look(async |table: TableView| Memo::read(table, work).await).await
+        self.store.context.ledger.look(async |table: TableView| Memo::read(table, work).await).await
     }
 
     /// Whether the index has every object of the artifact.
     pub async fn has_whole(&self, artifact: Artifact) -> Result<bool> {
-        is_indexed(&self.store.ledger, artifact).await
+        is_indexed(&self.store.context, artifact).await
     }
 
     /// Whether putting the artifact under this name, or under none, would add nothing.
     pub async fn has_entry(&self, artifact: Artifact, name: Option<&str>) -> Result<bool> {
         let key = Entry::key_of(&artifact, name);
-        let entry = self.store.ledger.look(async |table| Entry::read(table, &key).await).await?;
+        let entry =
+            self.store.context.ledger.look(async |table| Entry::read(table, &key).await).await?;
         Ok(entry.is_some_and(|entry| entry.artifact == artifact))
     }
 
@@ -147,11 +148,11 @@ impl Workspace {
         let mut since = self.began;
         while !self.try_to_name(change.clone(), since).await? {
             self.packer.lease.open().await?;
-            since = self.store.ledger.state().position();
+            since = self.store.context.ledger.state().position();
             for put in &change.puts {
                 let pinned = put.terms.pins.iter().map(|pin| pin.artifact);
                 for artifact in pinned.chain([put.artifact]) {
-                    Box::pin(rescue(&self.store.ledger, &mut self.packer, artifact)).await?;
+                    Box::pin(rescue(&self.store.context, &mut self.packer, artifact)).await?;
                 }
             }
         }

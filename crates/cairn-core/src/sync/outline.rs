@@ -1,10 +1,11 @@
 //! A long list of offers, told as the hashes of its pages. The receiver rebuilds the list from those
 //! of its own entries that hash alike, and fetches only the other pages.
 
+use crate::Result;
 use crate::catalog::{MAX_OFFERS_LEN, Offer};
+use crate::log::Ledger;
 use crate::refs::blake3;
 use crate::wire::{Input, Output};
-use crate::{Result, Store};
 use alloc::vec::Vec;
 use core::ops::Range;
 
@@ -28,7 +29,7 @@ struct Page {
 }
 
 impl Outline {
-    /// Of what [`Store::offer_list`] gave, unless that is short.
+    /// Of what [`Store::offer_list`](crate::Store::offer_list) gave, unless that is short.
     pub fn of(list: &[u8]) -> Option<Self> {
         if list.len() < SHORTEST_LIST {
             return None;
@@ -76,15 +77,14 @@ impl Outline {
         self.pages(pages).map(|page| page.range.clone())
     }
 
-    /// The list. `fetch` gives pages end to end, and is called at most once. `None` if they are not
-    /// those of this outline.
-    pub async fn rebuild(
+    /// As [`Self::rebuild`], from the receiver's log.
+    pub(crate) async fn rebuild_from(
         &self,
-        receiver: &Store,
+        ledger: &Ledger,
         fetch: impl AsyncFnOnce(PageSet) -> Result<Vec<u8>>,
     ) -> Result<Option<Vec<u8>>> {
         let mut list = alloc::vec![0; self.0.last().map_or(0, |page| page.range.end)];
-        let (ledger, mut lacking) = (&receiver.ledger, 0);
+        let mut lacking = 0;
         ledger.refresh().await?;
         for (number, page) in self.0.iter().enumerate() {
             let end = self.0.get(number + 1).map(|next| &next.after[..]);

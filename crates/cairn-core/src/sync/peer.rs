@@ -5,8 +5,8 @@ use crate::asl::ObjectKey;
 use crate::asl::encoding::Encoding;
 use crate::cas::read_each;
 use crate::cas::tree::show;
+use crate::context::Context;
 use crate::error::{error, split_damage};
-use crate::log::Ledger;
 use crate::wire::{Input, Output};
 use crate::{IoFuture, Result, yield_now};
 use alloc::boxed::Box;
@@ -50,7 +50,7 @@ impl<F: Fn(Vec<u8>) -> IoFuture<Vec<u8>>> Source for Peer<F> {
     }
 }
 
-pub(crate) async fn answer(ledger: &Ledger, wants: &[u8]) -> Result<Vec<u8>> {
+pub(crate) async fn answer(context: &Context, wants: &[u8]) -> Result<Vec<u8>> {
     let keys = Input::new(wants)
         .list(|input| Some(ObjectKey { space: input.u16()?, digest: input.array()? }))
         .ok_or_else(|| error!(InvalidInput, "the list of wanted objects is malformed"))?;
@@ -58,12 +58,12 @@ pub(crate) async fn answer(ledger: &Ledger, wants: &[u8]) -> Result<Vec<u8>> {
     answer.put_varint(keys.len() as u64);
     let mut plain_len = 0;
     for group in keys.chunks(OBJECTS_PER_TURN) {
-        let objects = match split_damage(read_each(ledger, group).await)? {
+        let objects = match split_damage(read_each(context, group).await)? {
             Ok(objects) => objects,
             Err(damage) => return Ok([&[NO_OBJECTS], damage.message().as_bytes()].concat()),
         };
         for plain in objects {
-            let packed = Packed::new(&plain, &mut ledger.codec.borrow_mut());
+            let packed = Packed::new(&plain, &mut context.codec.borrow_mut());
             answer.push(packed.encoding as u8);
             answer.put_varint(packed.plain_len.into());
             answer.put_bytes(&packed.bytes);

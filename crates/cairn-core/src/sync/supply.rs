@@ -2,10 +2,10 @@
 
 use super::{Packed, Source};
 use crate::asl::ObjectKey;
-use crate::cache::{HashMap, HashSet};
 use crate::cas::read_each;
+use crate::collections::{HashMap, HashSet};
+use crate::context::Context;
 use crate::error::error;
-use crate::log::Ledger;
 use crate::{IoFuture, Result, yield_now};
 use alloc::vec::Vec;
 
@@ -16,7 +16,7 @@ const OBJECTS_PER_TURN: usize = 32;
 pub(super) type Objects = HashMap<ObjectKey, Vec<u8>>;
 
 pub(super) struct Supply<'a> {
-    ledger: &'a Ledger,
+    context: &'a Context,
     source: Option<&'a dyn Source>,
     /// What the source has been asked for. The receiver will soon have stored it.
     requested: HashSet<ObjectKey>,
@@ -32,8 +32,8 @@ pub(super) struct Order {
 }
 
 impl<'a> Supply<'a> {
-    pub fn new(ledger: &'a Ledger, source: Option<&'a dyn Source>) -> Self {
-        Self { ledger, source, requested: HashSet::default() }
+    pub fn new(context: &'a Context, source: Option<&'a dyn Source>) -> Self {
+        Self { context, source, requested: HashSet::default() }
     }
 
     /// Starts the transfer of what the store lacks.
@@ -47,7 +47,7 @@ impl<'a> Supply<'a> {
             self.requested.clear();
         }
         let mut order = Order::default();
-        for (location, key) in self.ledger.find(&keys).await?.into_iter().zip(keys) {
+        for (location, key) in self.context.find(&keys).await?.into_iter().zip(keys) {
             if location.is_none() && self.requested.insert(key) {
                 order.remote.push(key);
             } else {
@@ -78,7 +78,7 @@ impl<'a> Supply<'a> {
         let mut unread = Vec::new();
         let mut groups: Vec<_> = keys.chunks(OBJECTS_PER_TURN).collect();
         while let Some(group) = groups.pop() {
-            match read_each(self.ledger, group).await {
+            match read_each(self.context, group).await {
                 Ok(plain) => into.extend(group.iter().copied().zip(plain)),
                 Err(error) if !error.is_damage() || self.source.is_none() => return Err(error),
                 Err(_) if group.len() > 1 => groups.extend(group.chunks(1)),
@@ -100,7 +100,7 @@ impl<'a> Supply<'a> {
             return Err(error!(Corrupt, "the source sent the wrong number of objects"));
         }
         for (key, packed) in keys.iter().zip(parcel) {
-            into.insert(*key, packed.open(key, &mut self.ledger.codec.borrow_mut())?);
+            into.insert(*key, packed.open(key, &mut self.context.codec.borrow_mut())?);
             if into.len().is_multiple_of(OBJECTS_PER_TURN) {
                 yield_now().await;
             }

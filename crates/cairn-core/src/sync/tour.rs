@@ -6,12 +6,12 @@
 use super::Source;
 use super::supply::{Objects, Order, Supply};
 use crate::asl::ObjectKey;
-use crate::cache::HashSet;
 use crate::cas::is_bare_chunk;
 use crate::cas::manifest::{Link, Node};
 use crate::cas::tree::{Child, Listing, MAX_DEPTH, MAX_LISTING};
+use crate::collections::HashSet;
+use crate::context::Context;
 use crate::error::error;
-use crate::log::Ledger;
 use crate::wire::MAX_VARINT;
 use crate::{Artifact, Kind, Ref, Result};
 use alloc::collections::VecDeque;
@@ -73,9 +73,13 @@ pub(crate) struct Tour<'a> {
 }
 
 impl<'a> Tour<'a> {
-    pub fn new(ledger: &'a Ledger, source: Option<&'a dyn Source>, artifacts: &[Artifact]) -> Self {
+    pub fn new(
+        context: &'a Context,
+        source: Option<&'a dyn Source>,
+        artifacts: &[Artifact],
+    ) -> Self {
         Self {
-            supply: Supply::new(ledger, source),
+            supply: Supply::new(context, source),
             waiting: artifacts.iter().rev().map(|&artifact| (artifact, 0)).collect(),
             met: HashSet::default(),
             steps: VecDeque::new(),

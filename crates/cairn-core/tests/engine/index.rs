@@ -3,19 +3,20 @@
 use crate::support::*;
 use cairn_core::asl::encoding::Encoding;
 use cairn_core::asl::{Location, ObjectKey, Record};
+use cairn_core::context::Context;
 use cairn_core::log::{Ledger, Request};
 use cairn_core::{Config, Folder};
 use fastrand::Rng;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-fn open(disk: &Rc<Disk>, config: &Config, writer: u64) -> Ledger {
+fn open(disk: &Rc<Disk>, config: &Config, writer: u64) -> Context {
     let ledger = Ledger::new(disk.clone(), config.clone(), writer);
     if disk.keys(Folder::Roots).is_empty() {
         block_on(ledger.create([0; 16])).unwrap();
     }
     block_on(ledger.refresh()).unwrap();
-    ledger
+    Context::new(ledger)
 }
 
 fn random_key(rng: &mut Rng) -> ObjectKey {
@@ -32,8 +33,8 @@ fn random_location(rng: &mut Rng) -> Option<Location> {
     })
 }
 
-fn commit(ledger: &Ledger, records: Vec<Record>) {
-    block_on(ledger.commit(Request::of_records(records))).unwrap();
+fn commit(context: &Context, records: Vec<Record>) {
+    block_on(context.ledger.commit(Request::of_records(records))).unwrap();
 }
 
 /// The shard bits in each segment's header.

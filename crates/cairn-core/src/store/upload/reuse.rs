@@ -31,7 +31,7 @@ impl Upload {
             upload.directory()?;
             let unchanged: Vec<_> = files.iter().map(|file| upload.unchanged(file)).collect();
             let tops: Vec<_> = unchanged.iter().flatten().map(|(it, _)| it.top_object()).collect();
-            let mut tops = upload.ledger.find(&tops).await?.into_iter();
+            let mut tops = upload.context.find(&tops).await?.into_iter();
             let mut are_reused = alloc::vec![false; files.len()];
             for (((name, stamp), file), is_reused) in
                 files.iter().zip(unchanged).zip(&mut are_reused)
@@ -39,7 +39,7 @@ impl Upload {
                 if let Some((artifact, is_executable)) = file
                     && tops.next().flatten().is_some()
                     && (is_bare_chunk(artifact.reference.hash, artifact.len)
-                        || Box::pin(is_indexed(&upload.ledger, artifact)).await?)
+                        || Box::pin(is_indexed(&upload.context, artifact)).await?)
                 {
                     upload.directory()?.add(name, &Child::File { artifact, is_executable })?;
                     upload.notes.iter_mut().for_each(|notes| notes.add(stamp, &artifact));
@@ -63,7 +63,7 @@ impl Upload {
     /// It may have been collected since.
     pub(super) async fn read_before(&self, tree: Option<Artifact>) -> Result<Option<Lookup>> {
         let Some(tree) = tree else { return Ok(None) };
-        let listing = split_damage(Box::pin(Listing::read(&self.ledger, &tree)).await)?;
+        let listing = split_damage(Box::pin(Listing::read(&self.context, &tree)).await)?;
         Ok(listing.ok().map(Lookup::new))
     }
 

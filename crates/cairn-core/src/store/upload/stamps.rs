@@ -1,6 +1,7 @@
 //! Notes on a directory that was put, by which the next put can tell the files that are unchanged.
 //! The host keeps them. They are a cache: any that are wrong, old or damaged only cost time.
 
+use crate::collections::sort_by_number;
 use crate::refs::blake3;
 use crate::wire::{Input, Output};
 use crate::{Artifact, Kind, Ref};
@@ -78,7 +79,7 @@ impl Notes {
     pub fn encode(self, tree: &Artifact) -> Vec<u8> {
         let Self { mut new_marks, old_marks, .. } = self;
         drop(old_marks);
-        new_marks.sort_unstable();
+        sort_by_number(&mut new_marks, |&mark| mark);
         let mut out = Vec::with_capacity(128 + 8 * new_marks.len());
         out.put(MAGIC);
         tree.reference.encode(&mut out);

@@ -1,15 +1,15 @@
-//! Finds stored chunks that are like a new one, and keeps track of those that deltas rest on.
+//! Finds stored chunks that are like a new one.
 
 use super::bases::read_base_at;
 use crate::asl::encoding::Base;
 use crate::asl::sketch::Sketch;
 use crate::asl::{Location, ObjectKey};
-use crate::cache::{HashMap, PageId};
+use crate::cache::PageId;
+use crate::collections::HashMap;
+use crate::context::Context;
 use crate::errand::encode::Candidate;
-use crate::log::Ledger;
 use crate::{Digest, Result};
 use alloc::boxed::Box;
-use alloc::collections::BTreeSet;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 
@@ -25,10 +25,6 @@ const AMPLE_VOTES: u8 = 3;
 pub(super) struct Matcher {
     /// The features of the chunks that it has stored in full, whose bytes may still be in the cache.
     own: HashMap<u64, Digest>,
-    /// The bases of its uncommitted deltas.
-    pub used: BTreeSet<ObjectKey>,
-    /// A position at which the index had all of those that are not in the same commit.
-    pub since: Option<u64>,
 }
 
 /// No location has this offset.
@@ -45,25 +41,19 @@ fn take_favourite<T: Copy + PartialEq>(votes: &mut Vec<T>) -> Option<(T, u8)> {
 }
 
 impl Matcher {
-    pub fn remember(&mut self, ledger: &Ledger, sketch: &Sketch, base: Rc<Base>) {
+    pub fn remember(&mut self, context: &Context, sketch: &Sketch, base: Rc<Base>) {
         if self.own.len() >= MOST_FEATURES {
             self.own.clear();
         }
         self.own.extend(sketch.features().map(|feature| (feature, base.digest)));
         let (page, bytes) = (own_page(&base.digest), base.plain.len());
-        ledger.bases.insert(page, base, bytes);
-    }
-
-    /// The base was seen at `position` or later.
-    pub fn rely_on(&mut self, base: Digest, position: u64) {
-        self.used.insert(ObjectKey::chunk(base));
-        self.since = Some(self.since.map_or(position, |since| since.min(position)));
+        context.bases.insert(page, base, bytes);
     }
 
     /// Up to `most` bases for a chunk of this length, the likeliest first.
     pub async fn candidates(
         &self,
-        ledger: &Ledger,
+        context: &Context,
         sketch: &Sketch,
         len: usize,
         most: usize,
@@ -73,30 +63,30 @@ impl Matcher {
         while found.len() < most
             && let Some((digest, votes)) = take_favourite(&mut own)
         {
-            let base = ledger.bases.get(own_page(digest)).filter(|it| it.digest == *digest);
+            let base = context.bases.get(own_page(digest)).filter(|it| it.digest == *digest);
             found.extend(base.map(|base| (base, votes)));
         }
         let is_ample = found.get(most - 1).is_some_and(|&(_, votes)| votes >= AMPLE_VOTES);
         if len >= SMALLEST_HINTED && !is_ample {
-            Box::pin(add_hinted(ledger, sketch, &mut found, most)).await?;
+            Box::pin(add_hinted(context, sketch, &mut found, most)).await?;
         }
         Ok(found)
     }
 }
 
 async fn add_hinted(
-    ledger: &Ledger,
+    context: &Context,
     sketch: &Sketch,
     found: &mut Vec<Candidate>,
     most: usize,
 ) -> Result<()> {
-    let hints = ledger.locate(&Vec::from_iter(sketch.keys())).await?;
+    let hints = context.locate(&Vec::from_iter(sketch.keys())).await?;
     let mut hints: Vec<_> = hints.into_iter().flatten().collect();
     for _ in 0..most {
         let Some((location, votes)) = take_favourite(&mut hints) else { break };
         let place = found.partition_point(|&(_, theirs)| theirs >= votes);
         if place < most
-            && let Some(base) = confirm(ledger, &location).await?
+            && let Some(base) = confirm(context, &location).await?
         {
             found.insert(place, (base, votes));
         }
@@ -106,8 +96,8 @@ async fn add_hinted(
 }
 
 /// The chunk that a hint leads to, if it is intact and the index finds it there.
-async fn confirm(ledger: &Ledger, hint: &Location) -> Result<Option<Rc<Base>>> {
-    let Some(base) = read_base_at(ledger, hint).await? else { return Ok(None) };
-    let indexed = ledger.locate(&[ObjectKey::chunk(base.digest)]).await?;
+async fn confirm(context: &Context, hint: &Location) -> Result<Option<Rc<Base>>> {
+    let Some(base) = read_base_at(context, hint).await? else { return Ok(None) };
+    let indexed = context.locate(&[ObjectKey::chunk(base.digest)]).await?;
     Ok((indexed[0] == Some(*hint)).then_some(base))
 }

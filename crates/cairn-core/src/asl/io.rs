@@ -89,6 +89,9 @@ pub trait BlockIo {
     /// Removes a block, if it exists. This need not be durable.
     fn delete(&self, key: Key) -> IoFuture<()>;
 
+    /// Makes the reads that follow show what is really stored. Call it before a check.
+    fn forget_cached(&self) {}
+
     /// What signs the store. [`Keyed`](crate::Keyed) adds one to any storage.
     fn secret(&self) -> Option<&Secret> {
         None

@@ -52,6 +52,10 @@ impl BlockIo for Keyed {
         self.0.delete(key)
     }
 
+    fn forget_cached(&self) {
+        self.0.forget_cached();
+    }
+
     fn secret(&self) -> Option<&Secret> {
         Some(&self.1)
     }
