@@ -1,7 +1,8 @@
 //! The buffers lent to the host. They stay in a table, so an address from the host is looked up
 //! and never trusted.
 
-use crate::code::{Failure, NULL_POINTER, Result};
+use crate::failure::{Failure, Result};
+use cairn_protocol::abi::code::NULL_POINTER;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 

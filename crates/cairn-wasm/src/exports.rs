@@ -2,19 +2,14 @@
 //! in the module has them.
 #![allow(unsafe_code)]
 
-use crate::code::{Failure, NULL_POINTER, OK, Result};
+use crate::failure::{Failure, Result};
 use crate::policy::Policy;
 use crate::tensor::{self, session};
 use crate::{buffers, imports};
+use cairn_protocol::abi::code::{NULL_POINTER, OK};
+use cairn_protocol::abi::verb::{AUDIT, CONTINUE, LENGTH, REMOVE, RESUME, SAVE};
 use cairn_tensor::{Budget, Key};
 use std::cell::RefCell;
-
-const RESUME: u32 = 3;
-const CONTINUE: u32 = 5;
-const LENGTH: u32 = 6;
-const REMOVE: u32 = 7;
-const SAVE: u32 = 8;
-const AUDIT: u32 = 9;
 
 thread_local! {
     static LAST_ERROR: RefCell<String> = const { RefCell::new(String::new()) };
@@ -108,7 +103,7 @@ fn non_null(address: u32, name: &str) -> Result<u32> {
 }
 
 pub fn report(call: impl FnOnce() -> Result<i32>) -> i32 {
-    call().unwrap_or_else(|Failure { code, message, .. }| {
+    call().unwrap_or_else(|Failure { code, message }| {
         LAST_ERROR.set(message);
         code
     })

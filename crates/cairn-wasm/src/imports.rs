@@ -1,9 +1,10 @@
 //! The three imports as futures, and the tickets of those that are pending.
 #![allow(unsafe_code)]
 
-use crate::code::{Failure, INVALID_HANDLE, PENDING, Result};
+use crate::failure::{Failure, Result};
+use cairn_protocol::abi::code::{INVALID_HANDLE, PENDING};
+use litemap::LiteMap;
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
 use std::future::poll_fn;
 use std::rc::Rc;
 use std::task::{Poll, Waker};
@@ -43,7 +44,7 @@ struct Outcome {
 
 thread_local! {
     /// By ticket. The table owns the buffers, so they outlive a future that is dropped.
-    static PENDING_CALLS: RefCell<BTreeMap<u32, (Call, Rc<Outcome>)>> = const { RefCell::new(BTreeMap::new()) };
+    static PENDING_CALLS: RefCell<LiteMap<u32, (Call, Rc<Outcome>)>> = const { RefCell::new(LiteMap::new()) };
 }
 
 impl Call {

@@ -4,8 +4,8 @@
 #![cfg(target_arch = "wasm32")]
 
 mod buffers;
-mod code;
 mod exports;
+mod failure;
 mod imports;
 mod policy;
 #[cfg(feature = "store")]

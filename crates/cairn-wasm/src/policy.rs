@@ -1,11 +1,12 @@
 //! What the host says in `tts_init`. It is read field by field, so that an error can name one.
 
-use crate::code::{Failure, INVALID_POLICY, Result};
+use crate::failure::{Failure, Result};
+use cairn_protocol::abi;
+use cairn_protocol::abi::code::INVALID_POLICY;
 use cairn_tensor::Width;
 use serde_json::{Map, Value};
 use std::num::NonZeroU16;
 
-const ABI_VERSION: u64 = 1;
 /// The byte-order mark that some editors put first.
 const MARK: &[u8] = "\u{feff}".as_bytes();
 
@@ -44,7 +45,7 @@ impl Policy {
     fn set(&mut self, field: Field) -> Result<()> {
         let tensors = &mut self.tensors;
         match field.name {
-            "abi" => field.number("1", |abi| (abi == ABI_VERSION).then_some(()))?,
+            "abi" => field.number("1", |abi| (abi == u64::from(abi::VERSION)).then_some(()))?,
             "cache_bytes" => self.cache_bytes = Some(field.count()? as usize),
             "trust_index" => self.trusts_index = field.flag()?,
             "capabilities" => field.members()?.try_for_each(|it| self.capabilities.set(it))?,

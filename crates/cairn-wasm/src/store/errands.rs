@@ -1,8 +1,9 @@
 //! The verbs by which a host carries errands to other instances, and their answers back.
 
-use super::handles::Handles;
-use crate::code::{OK, Result};
+use crate::failure::Result;
 use cairn_core::{Helper, Loan, Store};
+use cairn_protocol::abi::code::OK;
+use cairn_service::Handles;
 use std::cell::{Cell, RefCell};
 
 thread_local! {

@@ -1,11 +1,12 @@
 //! Runs requests one poll at a time, so that the host decides how long the engine keeps the thread.
 
-use super::reply::Reply;
-use crate::code::{Failure, INVALID_HANDLE, Result};
+use crate::failure::{Failure, Result};
+use cairn_protocol::abi::code::INVALID_HANDLE;
+use cairn_service::Reply;
 use futures_util::future::LocalBoxFuture;
+use litemap::LiteMap;
 use std::cell::RefCell;
-use std::collections::btree_map::Entry;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 
@@ -23,7 +24,7 @@ impl Wake for TaskId {
 }
 
 thread_local! {
-    static TASKS: RefCell<BTreeMap<u32, Task>> = const { RefCell::new(BTreeMap::new()) };
+    static TASKS: RefCell<LiteMap<u32, Task>> = const { RefCell::new(LiteMap::new()) };
     static READY: RefCell<VecDeque<u32>> = const { RefCell::new(VecDeque::new()) };
     static REPLIES: RefCell<VecDeque<(u32, Reply)>> = const { RefCell::new(VecDeque::new()) };
 }
@@ -35,15 +36,13 @@ pub enum Step {
 }
 
 pub fn start(id: u32, future: LocalBoxFuture<'static, Reply>) -> Result<()> {
-    TASKS.with_borrow_mut(|tasks| match tasks.entry(id) {
-        Entry::Occupied(_) => {
-            Err(Failure::new(INVALID_HANDLE, format!("request {id} is still running")))
-        }
-        Entry::Vacant(slot) => {
-            slot.insert(Task { future, waker: Arc::new(TaskId(id)).into() }).waker.wake_by_ref();
-            Ok(())
-        }
-    })
+    if TASKS.with_borrow(|tasks| tasks.contains_key(&id)) {
+        return Err(Failure::new(INVALID_HANDLE, format!("request {id} is still running")));
+    }
+    let waker = Waker::from(Arc::new(TaskId(id)));
+    waker.wake_by_ref();
+    TASKS.with_borrow_mut(|tasks| tasks.insert(id, Task { future, waker }));
+    Ok(())
 }
 
 pub fn cancel(id: u32) {

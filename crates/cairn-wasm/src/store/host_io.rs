@@ -1,10 +1,9 @@
 //! The engine's `BlockIo` over the imports, making up for the capabilities that a host lacks.
 
-use super::code::{EXISTS, host_error};
-use crate::code::{BUFFER_TOO_SMALL, NOT_FOUND, OK};
 use crate::imports::{Call, Verb};
 use crate::policy::Capabilities;
-use cairn_core::{BlockIo, IoFuture, Key, Result, Written};
+use cairn_core::{BlockIo, Error, ErrorKind, IoFuture, Key, Result, Written};
+use cairn_protocol::abi::code::{BUFFER_TOO_SMALL, EXISTS, IO, NO_SPACE, NOT_FOUND, OK, READ_ONLY};
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -24,11 +23,6 @@ pub struct HostIo {
 impl HostIo {
     pub fn new(capabilities: Capabilities) -> Self {
         Self { capabilities, whole_blocks: Rc::default() }
-    }
-
-    /// Makes the reads that follow go to the host.
-    pub fn forget_blocks(&self) {
-        self.whole_blocks.borrow_mut().clear();
     }
 
     fn call(
@@ -137,5 +131,21 @@ impl BlockIo for HostIo {
                 code => Err(host_error(code, format_args!("delete {key}"))),
             }
         })
+    }
+
+    fn forget_cached(&self) {
+        self.whole_blocks.borrow_mut().clear();
+    }
+}
+
+/// The engine's error for an import that failed while `doing` something.
+fn host_error(code: i32, doing: std::fmt::Arguments) -> Error {
+    match code {
+        NO_SPACE => Error::new(ErrorKind::NoSpace, format!("no space left to {doing}")),
+        READ_ONLY => {
+            Error::new(ErrorKind::ReadOnly, format!("the store is read-only: cannot {doing}"))
+        }
+        IO => Error::new(ErrorKind::Io, format!("cannot {doing}")),
+        _ => Error::new(ErrorKind::Io, format!("cannot {doing}: the host answered {code}")),
     }
 }

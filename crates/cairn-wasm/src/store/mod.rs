@@ -1,43 +1,21 @@
 //! The verbs of `tts_call` that carry the store's requests.
 
-mod bundles;
-mod chunks;
-mod code;
-mod collecting;
-mod download;
-mod envelope;
 mod errands;
-mod exclude;
 mod executor;
-mod handles;
 mod host_io;
-mod jobs;
-mod labels;
-mod programs;
-mod reply;
-mod request;
-mod service;
-mod snapshots;
-mod stamps;
-mod sync;
-mod transfer;
 
 use crate::buffers;
-use crate::code::{Failure, OK, Result};
+use crate::failure::{Failure, Result};
 use crate::policy::Policy;
+use cairn_core::Config;
+use cairn_protocol::abi::code::OK;
+use cairn_protocol::abi::step;
+use cairn_protocol::abi::verb::*;
+use cairn_service::{Reply, Service};
 use executor::Step;
-use reply::Reply;
-use service::Service;
+use host_io::HostIo;
 use std::cell::RefCell;
 use std::rc::Rc;
-
-const START: u32 = 1;
-const STEP: u32 = 2;
-const CANCEL: u32 = 4;
-const COUNT_ERRANDS: u32 = 10;
-const LEND_ERRAND: u32 = 11;
-const RUN_ERRAND: u32 = 12;
-const SETTLE_ERRAND: u32 = 13;
 
 thread_local! {
     static SERVICE: RefCell<Option<Rc<Service>>> = const { RefCell::new(None) };
@@ -46,7 +24,13 @@ thread_local! {
 }
 
 pub fn set_policy(policy: Policy) {
-    SERVICE.with_borrow_mut(|service| service.get_or_insert_default().set_policy(policy));
+    let (storage, mut config) = (Rc::new(HostIo::new(policy.capabilities)), Config::default());
+    config.cache_bytes = policy.cache_bytes.unwrap_or(config.cache_bytes);
+    config.trusts_index = policy.trusts_index;
+    SERVICE.with_borrow_mut(|service| match service {
+        Some(service) => service.configure(storage, config),
+        None => *service = Some(Rc::new(Service::new(storage, config))),
+    });
 }
 
 pub fn call(verb: u32, id: u32, json: (u32, u32), data: (u32, u32)) -> Result<i32> {
@@ -54,15 +38,16 @@ pub fn call(verb: u32, id: u32, json: (u32, u32), data: (u32, u32)) -> Result<i3
     match verb {
         START => {
             let (json, data) = (buffers::take(json.0, json.1), buffers::take(data.0, data.1));
-            executor::start(id, service()?.serve(id, &json?, data?)).map(|()| OK)
+            let report = move |progress| executor::send(id, progress);
+            executor::start(id, Box::pin(service()?.serve(&json?, data?, report))).map(|()| OK)
         }
         STEP => service().map(|_| step()),
         CANCEL => {
             executor::cancel(id);
             Ok(OK)
         }
-        COUNT_ERRANDS => Ok(service()?.open_store().map_or(0, errands::offered)),
-        LEND_ERRAND => Ok(service()?.open_store().map_or(0, errands::lend)),
+        COUNT_ERRANDS => Ok(service()?.store().map_or(0, errands::offered)),
+        LEND_ERRAND => Ok(service()?.store().map_or(0, errands::lend)),
         RUN_ERRAND => Ok(errands::run(&buffers::take(data.0, data.1)?)),
         SETTLE_ERRAND => errands::settle(id, buffers::take(data.0, data.1)?),
         _ => Err(Failure::unknown_verb(verb)),
@@ -72,8 +57,8 @@ pub fn call(verb: u32, id: u32, json: (u32, u32), data: (u32, u32)) -> Result<i3
 fn step() -> i32 {
     SHOWN.with_borrow_mut(|(_, reply)| *reply = None);
     match executor::step() {
-        Step::Idle => 0,
-        Step::Ran => 1,
+        Step::Idle => step::IDLE as i32,
+        Step::Ran => step::AGAIN as i32,
         Step::Replied(id, reply) => SHOWN.with_borrow_mut(|(record, shown)| {
             let [json, data] =
                 [&reply.json, &reply.data].map(|bytes| (bytes.as_ptr() as u32, bytes.len() as u32));

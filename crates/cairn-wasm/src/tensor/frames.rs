@@ -4,9 +4,10 @@
 
 use super::session;
 use crate::buffers;
-use crate::code::{Failure, INVALID_HANDLE, OK, Result};
 use crate::exports::{report, tts_alloc, tts_dealloc};
+use crate::failure::{Failure, Result};
 use crate::policy;
+use cairn_protocol::abi::code::{INVALID_HANDLE, OK};
 use cairn_tensor::frames::{Compressor, Segment};
 use cairn_tensor::{Policy, ensure_room};
 use std::cell::RefCell;

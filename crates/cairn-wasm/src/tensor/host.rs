@@ -1,7 +1,7 @@
 //! The tensor store's `Host` over the imports.
 
-use crate::code::{BUFFER_TOO_SMALL, NOT_FOUND, OK};
 use crate::imports::{Call, Verb};
+use cairn_protocol::abi::code::{BUFFER_TOO_SMALL, NOT_FOUND, OK};
 use cairn_tensor::{Host, Key, Refusal, Tier};
 
 pub struct Imports;

@@ -5,7 +5,8 @@ mod host;
 pub mod session;
 
 use crate::buffers;
-use crate::code::{BUFFER_TOO_SMALL, Failure, INVALID_INPUT, OK, Result};
+use crate::failure::{Failure, Result};
+use cairn_protocol::abi::code::{BUFFER_TOO_SMALL, INVALID_INPUT, OK};
 use cairn_tensor::{Budget, Key, Moves, Record, Stats, ensure_room};
 use std::cell::Cell;
 use std::fmt::Write;

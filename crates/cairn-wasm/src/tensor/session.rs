@@ -1,8 +1,9 @@
 //! Runs one tensor call at a time, and holds it while an import is pending.
 
 use super::host::Imports;
-use crate::code::{Failure, INVALID_HANDLE, PENDING, Result};
+use crate::failure::{Failure, Result};
 use crate::policy::Policy;
+use cairn_protocol::abi::code::{INVALID_HANDLE, PENDING};
 use cairn_tensor::TensorStore;
 use std::cell::Cell;
 use std::pin::Pin;

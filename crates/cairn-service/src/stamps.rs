@@ -1,6 +1,6 @@
 //! Files' stamps, as hosts write them.
 
-use crate::code::{Failure, INVALID_INPUT, Result};
+use crate::{Error, Result};
 use cairn_core::Stamp;
 
 /// The stamp that `bytes` start with, and the rest of them.
@@ -23,6 +23,6 @@ pub fn of_files(mut bytes: &[u8]) -> Result<Vec<(&[u8], Stamp)>> {
     Ok(files)
 }
 
-fn cut_short() -> Failure {
-    Failure::new(INVALID_INPUT, "a file's stamp or name is cut short")
+fn cut_short() -> Error {
+    Error::invalid("a file's stamp or name is cut short")
 }

@@ -1,18 +1,19 @@
 //! What lives between two requests, under a number that the host holds.
 
-use crate::code::{Failure, INVALID_HANDLE, Result};
+use crate::{Error, Result};
+use cairn_core::collections::LiteMap;
+use cairn_protocol::abi::code::INVALID_HANDLE;
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
 
 /// A request takes its value out, and puts it back if it is to live on.
 pub struct Handles<T> {
     last: Cell<u32>,
-    values: RefCell<BTreeMap<u32, T>>,
+    values: RefCell<LiteMap<u32, T>>,
 }
 
 impl<T> Default for Handles<T> {
     fn default() -> Self {
-        Self { last: Cell::new(0), values: RefCell::default() }
+        Self { last: Cell::new(0), values: RefCell::new(LiteMap::new()) }
     }
 }
 
@@ -25,7 +26,7 @@ impl<T> Handles<T> {
     pub fn take(&self, handle: u32) -> Result<T> {
         let value = self.values.borrow_mut().remove(&handle);
         value.ok_or_else(|| {
-            Failure::new(INVALID_HANDLE, format!("handle {handle} has ended or is in use"))
+            Error::new(INVALID_HANDLE, format!("handle {handle} has ended or is in use"))
         })
     }
 

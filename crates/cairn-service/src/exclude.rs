@@ -1,9 +1,11 @@
 //! The globs that keep files out of a tree. They are matched here so that every host agrees.
 
-use crate::code::{Failure, INVALID_INPUT, Result};
+use crate::{Error, Result};
 
+#[cfg_attr(not(feature = "trees"), expect(dead_code))]
 pub struct Exclusions(Vec<Glob>);
 
+#[cfg_attr(not(feature = "trees"), expect(dead_code))]
 struct Glob {
     pattern: String,
     /// Matched against the path from the top, and not against the name at any depth.
@@ -15,6 +17,7 @@ impl Exclusions {
         patterns.iter().map(|pattern| Glob::new(pattern)).collect::<Result<_>>().map(Self)
     }
 
+    #[cfg(feature = "trees")]
     pub fn exclude(&self, name: &[u8], path: impl Fn() -> Vec<u8>) -> bool {
         self.0.iter().any(|glob| match glob.is_anchored {
             true => fast_glob::glob_match(&glob.pattern, path()),
@@ -25,8 +28,7 @@ impl Exclusions {
 
 impl Glob {
     fn new(given: &str) -> Result<Self> {
-        let invalid =
-            |cause: &str| Failure::new(INVALID_INPUT, format!("cannot exclude {given:?}: {cause}"));
+        let invalid = |cause: &str| Error::invalid(format!("cannot exclude {given:?}: {cause}"));
         // One that matched nothing for a stray mark or line end would let private files in.
         let trimmed = given.trim_start_matches('\u{feff}').trim_ascii().trim_end_matches('/');
         if trimmed.contains(['\r', '\n', '\0']) {

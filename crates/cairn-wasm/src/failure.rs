@@ -1,32 +1,18 @@
-//! The result codes that cross the boundary, in both directions.
+//! How an export fails.
 
+use cairn_protocol::abi::code::*;
 use cairn_tensor::{Error, ErrorKind};
-
-pub const OK: i32 = 0;
-pub const INVALID_HANDLE: i32 = -1;
-pub const NOT_FOUND: i32 = -2;
-pub const BUDGET_EXHAUSTED: i32 = -3;
-pub const IO: i32 = -4;
-pub const CORRUPT: i32 = -5;
-pub const BUFFER_TOO_SMALL: i32 = -6;
-pub const INVALID_POLICY: i32 = -7;
-pub const NULL_POINTER: i32 = -8;
-pub const ALLOC_FAILED: i32 = -9;
-pub const PENDING: i32 = -10;
-pub const INVALID_INPUT: i32 = -14;
 
 pub type Result<T> = std::result::Result<T, Failure>;
 
 pub struct Failure {
     pub code: i32,
     pub message: String,
-    #[cfg_attr(not(feature = "store"), expect(dead_code, reason = "only replies carry it"))]
-    pub reason: Option<&'static str>,
 }
 
 impl Failure {
     pub fn new(code: i32, message: impl ToString) -> Self {
-        Self { code, message: message.to_string(), reason: None }
+        Self { code, message: message.to_string() }
     }
 
     pub fn uninitialised() -> Self {
@@ -49,6 +35,13 @@ impl From<Error> for Failure {
             ErrorKind::OutOfMemory => ALLOC_FAILED,
             ErrorKind::InvalidInput => INVALID_INPUT,
         };
-        Self { code, message, reason: None }
+        Self { code, message }
+    }
+}
+
+#[cfg(feature = "store")]
+impl From<cairn_service::Error> for Failure {
+    fn from(error: cairn_service::Error) -> Self {
+        Self { code: error.code, message: error.message }
     }
 }

@@ -1,13 +1,11 @@
 //! Work that needs the annex, or takes long. Between two of its requests it stands still, while the
 //! host carries a question to the annex, or decides whether to go on.
 
-use super::handles::Handles;
-use super::reply::Reply;
-use crate::code::Result;
+use crate::{Handles, Reply, Result};
 use cairn_core::{Error, ErrorKind};
 use cairn_pel::Host;
+use cairn_protocol::programs::Paused;
 use futures_util::future::LocalBoxFuture;
-use serde_json::json;
 use std::cell::Cell;
 use std::future::poll_fn;
 use std::rc::Rc;
@@ -68,8 +66,8 @@ impl Jobs {
         });
         ended.await.unwrap_or_else(|| {
             let done = job.mailbox.done.get();
-            let fields = json!({ "job": self.0.add(job), "done": done });
-            Ok(Reply::new(&fields).with_data(question.unwrap_or_default()))
+            let fields = Paused { job: self.0.add(job), done };
+            Ok(Reply::new(&fields).with_data(question.unwrap_or_default()).cast())
         })
     }
 }

@@ -1,13 +1,13 @@
 //! Work that needs bytes from outside the store. It runs from one `resume` to the next, and each
 //! reply says what the host is to fetch.
 
-use super::handles::Handles;
-use super::reply::Reply;
-use crate::code::Result;
+use crate::call::{self, Call, Handler};
+use crate::{Handles, Reply, Result};
 use cairn_bundle::File;
 use cairn_core::{Error, ErrorKind, IoFuture};
+use cairn_protocol::transfers::{self, Ask, Resume, Turn};
+use futures_util::FutureExt;
 use futures_util::future::LocalBoxFuture;
-use serde_json::{Value, json};
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::future::poll_fn;
@@ -28,7 +28,7 @@ type Answer = Rc<Cell<Option<Vec<u8>>>>;
 #[derive(Default)]
 pub struct Line {
     /// Those that the host has not been told of.
-    asks: RefCell<Vec<Value>>,
+    asks: RefCell<Vec<Ask>>,
     /// The host answers in the order of asking.
     unanswered: RefCell<VecDeque<Answer>>,
     output: Cell<Vec<u8>>,
@@ -38,7 +38,7 @@ pub struct Line {
 }
 
 impl Line {
-    pub fn ask(self: &Rc<Self>, ask: Value) -> IoFuture<Vec<u8>> {
+    pub fn ask(self: &Rc<Self>, ask: Ask) -> IoFuture<Vec<u8>> {
         let (line, answer) = (self.clone(), Answer::default());
         self.asks.borrow_mut().push(ask);
         self.unanswered.borrow_mut().push_back(answer.clone());
@@ -86,31 +86,29 @@ impl File for AskedFile {
     }
 
     fn read(&self, offset: u64, len: usize) -> IoFuture<Vec<u8>> {
-        self.line.ask(json!({ "offset": offset, "length": len }))
+        self.line.ask(Ask::Range { offset, length: len })
     }
 }
 
-pub struct Transfer {
+struct Transfer {
     line: Rc<Line>,
     work: LocalBoxFuture<'static, Result<Reply>>,
-}
-
-impl Transfer {
-    pub fn new(work: impl AsyncFnOnce(Rc<Line>) -> Result<Reply> + 'static) -> Self {
-        let line = Rc::<Line>::default();
-        Self { work: Box::pin(work(line.clone())), line }
-    }
 }
 
 #[derive(Default)]
 pub struct Transfers(Handles<Transfer>);
 
 impl Transfers {
-    pub async fn start(&self, transfer: Transfer) -> Result<Reply> {
-        self.resume(self.0.add(transfer), Vec::new(), false).await
+    pub async fn start<T: 'static, F: Future<Output = Result<Reply<T>>> + 'static>(
+        &self,
+        work: impl FnOnce(Rc<Line>) -> F,
+    ) -> Result<Reply<Turn<T>>> {
+        let line = Rc::<Line>::default();
+        let work = Box::pin(work(line.clone()).map(|result| result.map(Reply::cast)));
+        Ok(self.resume(self.0.add(Transfer { line, work }), Vec::new(), false).await?.cast())
     }
 
-    pub async fn resume(&self, handle: u32, answer: Vec<u8>, stop: bool) -> Result<Reply> {
+    async fn resume(&self, handle: u32, answer: Vec<u8>, stop: bool) -> Result<Reply> {
         let Transfer { line, mut work } = self.0.take(handle)?;
         line.is_stopped.set(stop);
         if line.halt.take() == Some(Halt::Waiting)
@@ -127,15 +125,17 @@ impl Transfers {
             return result;
         }
         let (done, total) = line.progress.get();
-        let reply = Reply::new(&json!({
-            "transfer": handle,
-            "asks": Value::Array(line.asks.take()),
-            "waits": line.halt.get() == Some(Halt::Waiting),
-            "done": done,
-            "total": total,
-        }));
+        let waits = line.halt.get() == Some(Halt::Waiting);
+        let halt = transfers::Halt { transfer: handle, asks: line.asks.take(), waits, done, total };
         let output = line.output.take();
         self.0.put_back(handle, Transfer { line, work });
-        Ok(reply.with_data(output))
+        Ok(Reply::new(&halt).with_data(output).cast())
+    }
+}
+
+impl Handler for Resume {
+    async fn handle(self, call: Call) -> call::Answer<Self> {
+        let stop = self.stop == Some(true);
+        Ok(call.service.transfers.resume(self.transfer, call.data, stop).await?.cast())
     }
 }

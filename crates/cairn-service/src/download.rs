@@ -1,7 +1,8 @@
 //! A file or a tree on its way out, a piece to a reply.
 
 use cairn_core::{Child, Found, Reader, Result, Store, Walker, yield_now};
-use serde::Serialize;
+use cairn_protocol::Hex;
+use cairn_protocol::reading::TreeItem;
 
 const PIECE_BYTES: usize = 1 << 20;
 const PIECE_ITEMS: usize = 256;
@@ -10,15 +11,6 @@ pub struct Download {
     pub found: Found,
     pub file: Option<Reader>,
     pub tree: Option<Walker>,
-}
-
-#[derive(Serialize)]
-#[serde(tag = "kind", rename_all = "snake_case")]
-pub enum Item {
-    Directory { path: String },
-    Link { path: String, target: String },
-    File { path: String, executable: bool, size: u64, length: usize },
-    More { length: usize },
 }
 
 impl Download {
@@ -37,11 +29,11 @@ impl Download {
     }
 
     /// The next items of the tree, and their bytes end to end.
-    pub async fn next_items(&mut self, store: &Store) -> Result<(Vec<Item>, Vec<u8>)> {
+    pub async fn next_items(&mut self, store: &Store) -> Result<(Vec<TreeItem>, Vec<u8>)> {
         let (mut items, mut data) = (Vec::new(), Vec::new());
         if self.file.is_some() {
             data = self.next_bytes().await?;
-            items.push(Item::More { length: data.len() });
+            items.push(TreeItem::More { length: data.len() });
         }
         while self.file.is_none()
             && data.len() < PIECE_BYTES
@@ -52,15 +44,15 @@ impl Download {
                 self.tree = None;
                 break;
             };
-            let path = hex::encode(&item.path);
+            let path = Hex(item.path);
             items.push(match item.child {
-                Child::Directory(_) => Item::Directory { path },
-                Child::Link(target) => Item::Link { path, target: hex::encode(target) },
+                Child::Directory(_) => TreeItem::Directory { path },
+                Child::Link(target) => TreeItem::Link { path, target: Hex(target) },
                 Child::File { artifact, is_executable } => {
                     self.file = Some(store.read(&artifact, 0, None)?);
                     let bytes = self.next_bytes().await?;
                     data.extend_from_slice(&bytes);
-                    Item::File {
+                    TreeItem::File {
                         path,
                         executable: is_executable,
                         size: artifact.size,
