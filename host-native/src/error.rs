@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::{fmt, io};
 
-use serde::{Deserialize, Serialize};
+use cairn_protocol::abi::Reason;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -51,27 +51,6 @@ impl ErrorKind {
             _ => Self::Io,
         }
     }
-}
-
-/// Narrows a kind, where a caller may want to tell its causes apart.
-#[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Reason {
-    /// A label or an embedding is past a documented limit.
-    Limit,
-    /// A vector's length is not that of its model.
-    Dimension,
-    /// A vector holds a NaN or an infinity.
-    NotFinite,
-    /// The name is taken.
-    Exists,
-    /// The tenant would pass its quota.
-    Quota,
-    /// The store would pass `max_artifacts`.
-    Count,
-    /// Stored bytes are gone, rather than changed.
-    Missing,
 }
 
 #[derive(Clone, Debug)]
@@ -133,4 +112,8 @@ impl<T, E: Into<io::Error>> FileContext<T> for Result<T, E> {
     fn or_cannot(self, verb: &str, path: &Path) -> Result<T> {
         self.map_err(|cause| Error::io(format_args!("{verb} {}", path.display()), cause))
     }
+}
+
+pub(crate) fn engine_failed(cause: impl fmt::Display) -> Error {
+    Error::new(ErrorKind::Io, format!("the engine failed: {cause:#}"))
 }

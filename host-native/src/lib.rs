@@ -17,47 +17,45 @@
 
 pub mod blob;
 pub mod bundle;
-mod cursor;
-mod doctor;
 pub mod driver;
-mod embedding;
 mod engine;
 pub mod envelope;
 mod error;
-mod gc;
-mod get;
+mod files;
 mod interrupt;
-mod list;
-mod mapped;
 mod net;
-mod notes;
-mod owner;
+mod os;
 pub mod programs;
-mod put;
-mod records;
+#[cfg(feature = "serve")]
 mod serve;
-mod snapshots;
 mod store;
 mod sync;
 pub mod tensor;
-mod update;
-mod user_cache;
 
-pub use doctor::{Finding, Verdict, doctor};
-pub use driver::Driver;
-pub use embedding::{Embedding, EmbeddingShape, Match, Vector};
-pub use error::{Error, ErrorKind, Reason, Result};
-pub use gc::{BackgroundGc, GcOptions, GcReport};
-pub use get::{GetResult, Overwrite, Part};
+pub use cairn_protocol::abi::{Progress, Reason};
+pub use cairn_protocol::catalog::{EmbeddingShape, Entry, Kind};
+pub use cairn_protocol::repair::{Damage, RepairReport, VerifyReport};
+pub use cairn_protocol::snapshots::{ChangeKind, Restored, Snapshot};
+pub use cairn_protocol::space::{GcReport, Stats, Tenant};
+pub use cairn_protocol::writing::Hash;
+pub use driver::findings::{Finding, Verdict};
+pub use driver::{Driver, location::Access};
+pub use error::{Error, ErrorKind, Result};
+pub use files::{Overwrite, Skipped, Source};
 pub use interrupt::Interrupt;
-pub use list::{Entries, Filter};
-pub use put::{Hash, Label, PutOptions, PutResult, Skipped, Source};
-pub use records::{Damage, Entry, Kind, Progress, RepairReport, Stats, Tenant, VerifyReport};
+#[cfg(feature = "serve")]
 pub use serve::{ServeOptions, Server};
-pub use snapshots::{Change, ChangeKind, Content, RawPath, Restored, Retention, Snapshot};
-pub use store::{Access, Store};
+pub use store::Store;
+pub use store::diff::{Change, Content, RawPath};
+pub use store::doctor::doctor;
+pub use store::embedding::{Embedding, Match, Vector};
+pub use store::gc::{BackgroundGc, GcOptions};
+pub use store::get::{GetResult, Part};
+pub use store::list::{Entries, Filter};
+pub use store::put::{Label, PutOptions, PutResult};
+pub use store::snapshots::Retention;
+pub use store::update::Update;
 pub use sync::{Remote, RemoteOptions, SyncOptions, SyncReport};
-pub use update::Update;
 
 /// The version of the stored format that this release reads and writes.
 pub const FORMAT_VERSION: u32 = 1;

@@ -1,14 +1,12 @@
 //! Metadata, links, tags and embeddings, and finding artifacts by them.
 
-use serde_json::Value;
+use cairn_protocol::Operation;
+use cairn_protocol::search::{Matches, Search, Similar};
 
 use super::id::id_of;
 use super::{
     ArtifactMetadata, BlobError, BlobStore, MetadataUpdates, Result, SimilarArtifact, parse_id,
 };
-use crate::embedding::{Matches, Probe};
-use crate::engine::{Done, Request, now};
-use crate::list::Page;
 use crate::{Embedding, Filter, Match, Update, Vector};
 
 impl BlobStore {
@@ -84,7 +82,7 @@ impl BlobStore {
     /// The `k` other artifacts whose embeddings, of the same model, are nearest to this one's.
     pub async fn similar(&self, id: &str, k: usize) -> Result<Vec<SimilarArtifact>> {
         let id = &parse_id(id)?;
-        self.nearest(k, |limit| Request::Similar { id, limit }).await
+        self.nearest(k, |limit| Similar { id: id.clone(), limit: limit.into() }).await
     }
 
     /// Searches the one model whose vectors have this length.
@@ -107,19 +105,17 @@ impl BlobStore {
     }
 
     async fn update(&self, id: &str, update: Update) -> Result<()> {
-        let request = Request::Update { id: &parse_id(id)?, now: now(), update: &update };
-        self.engine.ask::<Done>(&request).await?;
+        self.engine.ask(&update.request(&parse_id(id)?)).await?;
         Ok(())
     }
 
     async fn ids(&self, filter: Filter) -> Result<Vec<String>> {
         let mut ids = Vec::new();
-        let mut next = Some(Value::Null);
+        let mut next = Some(None);
         while let Some(after) = next {
-            let page: Page =
-                self.engine.ask(&Request::List { filter: &filter, after: &after }).await?;
+            let page = self.engine.ask(&filter.request(after)).await?;
             ids.extend(page.entries.iter().filter_map(id_of));
-            next = page.next;
+            next = page.next.map(Some);
         }
         Ok(ids)
     }
@@ -131,20 +127,22 @@ impl BlobStore {
         k: usize,
     ) -> Result<Vec<SimilarArtifact>> {
         let vector = &Vector::Dense(vector.to_vec());
-        self.nearest(k, |limit| Request::Search { embedding: Probe { model, vector }, limit }).await
+        self.nearest(k, |limit| Search { embedding: vector.fields(model), limit: limit.into() })
+            .await
     }
 
     /// Asks for more while entries that are no blobs take up places among the first `k`.
-    async fn nearest<'a>(
+    async fn nearest<O: Operation<Reply = Matches>>(
         &self,
         k: usize,
-        request: impl Fn(u32) -> Request<'a>,
+        request: impl Fn(u32) -> O,
     ) -> Result<Vec<SimilarArtifact>> {
         let mut limit = u32::try_from(k).unwrap_or(u32::MAX);
         loop {
             let reply = self.engine.ask(&request(limit)).await;
-            let Matches { matches } =
-                reply.map_err(|error| BlobError::from(error).blaming(BlobError::VectorError))?;
+            let matches = reply
+                .map(Match::all)
+                .map_err(|error| BlobError::from(error).blaming(BlobError::VectorError))?;
             let is_all = matches.len() < limit as usize;
             let blobs: Vec<_> = matches.into_iter().filter_map(similar_artifact).take(k).collect();
             if is_all || blobs.len() == k {

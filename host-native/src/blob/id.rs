@@ -7,7 +7,7 @@ use crate::{Entry, Error};
 
 /// A random UUID, of version 4.
 pub fn new_id() -> Result<String, Error> {
-    Ok(Builder::from_random_bytes(crate::store::random()?).into_uuid().to_string())
+    Ok(Builder::from_random_bytes(crate::os::random()?).into_uuid().to_string())
 }
 
 /// Takes a UUID in any usual spelling, and gives it in lower case with hyphens.

@@ -7,14 +7,14 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use bytes::{Buf, Bytes};
-use serde::Deserialize;
+use cairn_protocol::reading::{Get, Next, Opened, Release};
+use cairn_protocol::repair::Verify;
 use tokio::io::{AsyncRead, AsyncSeek, ReadBuf};
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
 use super::{BlobError, Result};
+use crate::Entry;
 use crate::engine::shared::SharedEngine;
-use crate::engine::{Done, Request};
-use crate::{Entry, VerifyReport};
 
 /// An artifact on its way out. Every byte is verified before it is returned.
 pub struct BlobReader {
@@ -192,21 +192,17 @@ impl Download {
 }
 
 async fn fetch(engine: &SharedEngine, id: &str, offset: u64, pieces: &Sender<Piece>) -> Result<()> {
-    #[derive(Deserialize)]
-    struct Reply {
-        reader: Option<u64>,
-    }
-    let offset = Some(offset);
-    let mut request = Request::Get { id, path: None, offset, length: None, trees: false, at: None };
+    let get = Get { id: id.to_owned(), offset: Some(offset), ..Get::default() };
+    let (Opened { mut reader, .. }, mut data) = engine.exchange(&get, &[]).await?;
     loop {
-        let (Reply { reader }, data) = engine.exchange(&request, &[]).await?;
         let is_wanted = pieces.send(Ok(Some(data))).await.is_ok();
-        let Some(reader) = reader else { return Ok(()) };
+        let Some(open) = reader else { return Ok(()) };
         if !is_wanted {
-            engine.ask::<Done>(&Request::Release { reader }).await?;
+            engine.ask(&Release { reader: open }).await?;
             return Ok(());
         }
-        request = Request::Next { reader };
+        let (next, bytes) = engine.exchange(&Next { reader: open }, &[]).await?;
+        (reader, data) = (next.reader, bytes);
     }
 }
 
@@ -216,6 +212,6 @@ fn cut_short() -> BlobError {
 
 pub(super) async fn is_sound(engine: &SharedEngine, id: &str) -> Result<bool> {
     engine.driver().forget_cached();
-    let found: VerifyReport = engine.ask(&Request::Verify { id: Some(id) }).await?;
+    let found = engine.ask(&Verify { id: Some(id.to_owned()) }).await?;
     Ok(found.damaged.is_empty())
 }

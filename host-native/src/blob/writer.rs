@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use serde::Deserialize;
+use cairn_protocol::writing::{Abort, Begun, Commit, Write};
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt, DuplexStream};
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
@@ -13,8 +13,8 @@ use tokio::task::JoinHandle;
 use super::config::check_size;
 use super::{BlobConfig, BlobError, Result};
 use crate::engine::shared::SharedEngine;
-use crate::engine::{Done, Request, now};
-use crate::put::PIECE_SIZE;
+use crate::files::PIECE_SIZE;
+use crate::os::now;
 use crate::{Kind, PutOptions};
 
 /// An artifact on its way in. It exists once [`finish`](Self::finish) returns; a writer that is
@@ -130,23 +130,18 @@ async fn upload(
     mut input: DuplexStream,
     may_commit: oneshot::Receiver<()>,
 ) -> Result<()> {
-    #[derive(Deserialize)]
-    struct Reply {
-        upload: u64,
-    }
-    let Reply { upload } = engine.ask(&options.begin_request(Kind::File)).await?;
+    let Begun { upload, .. } = engine.ask(&options.begin_request(Kind::File)).await?;
     let _ = begun.send(());
 
     let mut piece = Vec::new();
     while (&mut input).take(PIECE_SIZE as u64).read_to_end(&mut piece).await? > 0 {
-        engine.exchange::<Done>(&Request::Write { upload }, &piece).await?;
+        engine.exchange(&Write { upload }, &piece).await?;
         piece.clear();
     }
-    let end = match may_commit.await {
-        Ok(()) => Request::Commit { upload, now: now() },
-        Err(_) => Request::Abort { upload },
-    };
-    engine.ask::<Done>(&end).await?;
+    match may_commit.await {
+        Ok(()) => _ = engine.ask(&Commit { upload, now: now() }).await?,
+        Err(_) => _ = engine.ask(&Abort { upload }).await?,
+    }
     Ok(())
 }
 

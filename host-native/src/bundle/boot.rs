@@ -6,13 +6,14 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use cairn_protocol::Hex;
+use cairn_protocol::bundles::{BundleBoot, Stages};
+use serde::Serialize;
 
 use super::sandbox::Sandbox;
 use super::{BundleFile, examine};
 use crate::error::FileContext;
-use crate::get::{Staging, Target};
-use crate::sync::pump::Request;
+use crate::files::{Staging, Target};
 use crate::{Access, Error, ErrorKind, Kind, Overwrite, Result, Store};
 
 const LIST: u32 = 0;
@@ -62,13 +63,13 @@ pub struct Booted {
 
 impl Booted {
     pub fn start(location: impl AsRef<Path>, options: &BootOptions) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Stages {
-            sizes: Vec<usize>,
-        }
         let file = Arc::new(BundleFile::open(location.as_ref())?);
-        let request = Request::BundleBoot { bundle: file.size(), pins: &options.pins };
-        let (Stages { sizes }, payloads) = examine(&file, &request)?;
+        let pins = options.pins.iter().map(|pin| {
+            pin.parse::<Hex>()
+                .map_err(|_| Error::invalid(format!("the pin {pin:?} is not hex digits")))
+        });
+        let request = BundleBoot { bundle: file.size(), pins: pins.collect::<Result<_>>()? };
+        let (Stages { sizes, .. }, payloads) = examine(&file, &request)?;
         let mut rest = &payloads[..];
         let stages: Vec<_> = sizes.iter().filter_map(|&size| rest.split_off(..size)).collect();
         Ok(Self { sandbox: Sandbox::new(Arc::clone(&file), &stages, options)?, file })

@@ -3,15 +3,26 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Directory, Driver, S3, Zfs};
-use crate::bundle::{self, BundleFile};
-use crate::{Access, Error, ErrorKind, Result};
+use super::bundle::{self, BundleFile};
+use super::{Directory, Driver, Zfs};
+use crate::{Error, ErrorKind, Result};
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Access {
+    /// Nothing is ever created or written.
+    Read,
+    /// The store must exist.
+    Write,
+    /// The store is created if it is missing.
+    Create,
+}
 
 pub(crate) enum Location<'a> {
     Directory(&'a Path),
     /// What follows `zfs:`.
     Zfs(&'a str),
     /// What follows `s3://`.
+    #[cfg(feature = "s3")]
     S3(&'a str),
     /// A whole URL of HTTP.
     Web(&'a str),
@@ -30,8 +41,10 @@ impl<'a> Location<'a> {
         if scheme.is_some_and(is_web) {
             return Ok(Self::Web(text));
         }
-        let known = text.strip_prefix("zfs:").map(Self::Zfs);
-        known.or_else(|| text.strip_prefix("s3://").map(Self::S3)).ok_or_else(|| {
+        if let Some(place) = text.strip_prefix("s3://") {
+            return Self::in_bucket(place);
+        }
+        text.strip_prefix("zfs:").map(Self::Zfs).ok_or_else(|| {
             // The rest of a URL may hold a password.
             Error::invalid(format!(
                 "{}:// is not supported: a store is a directory, zfs:POOL/DATASET, \
@@ -39,6 +52,16 @@ impl<'a> Location<'a> {
                 scheme.unwrap_or_default()
             ))
         })
+    }
+
+    #[cfg(feature = "s3")]
+    fn in_bucket(place: &'a str) -> Result<Self> {
+        Ok(Self::S3(place))
+    }
+
+    #[cfg(not(feature = "s3"))]
+    fn in_bucket(_: &str) -> Result<Self> {
+        Err(Error::invalid("s3:// is not supported: Cairn was built without its feature `s3`"))
     }
 
     pub fn open(self, access: Access) -> Result<Arc<dyn Driver>> {
@@ -51,7 +74,8 @@ impl<'a> Location<'a> {
             Self::Directory(path) if bundle::is_at(path) => bundle(path)?,
             Self::Directory(path) => Arc::new(Directory::open(path)?),
             Self::Zfs(dataset) => Arc::new(Zfs::open(dataset, access)?),
-            Self::S3(place) => Arc::new(S3::open(place, access)?),
+            #[cfg(feature = "s3")]
+            Self::S3(place) => Arc::new(super::S3::open(place, access)?),
         })
     }
 }

@@ -5,9 +5,10 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, LazyLock, Mutex};
 use std::{env, thread};
 
+use cairn_protocol::abi::verb;
 use wasmtime::{Linker, Memory};
 
-use super::abi::{self, Verb};
+use super::abi;
 use super::instance::{Instance, Span};
 use super::workers::Finished;
 use crate::Result;
@@ -102,7 +103,7 @@ impl Helpers {
 
 fn run(instance: &mut Instance<()>, bytes: &mut Vec<u8>) -> Result<()> {
     let order = instance.copy_in(bytes)?;
-    let record = instance.try_call(Verb::RunErrand, 0, Span::default(), order)?;
+    let record = instance.try_call(verb::RUN_ERRAND, 0, Span::default(), order)?;
     let record = instance.check(record)?;
     instance.copy_errand(record, bytes).map(drop)
 }

@@ -2,11 +2,12 @@
 
 use std::sync::LazyLock;
 
+use cairn_protocol::abi::verb;
 use wasmtime::{Linker, Memory, Module, Trap, TypedFunc, WasmParams, format_err};
 
-use super::abi::Verb;
 use super::config;
 use super::imports;
+use crate::error::engine_failed;
 use crate::{Error, ErrorKind, Result};
 
 static MODULE: LazyLock<Result<Module>> = LazyLock::new(|| {
@@ -136,18 +137,18 @@ impl<H> Instance<H> {
     }
 
     /// Gives what `tts_call` returns, which may be a failure's code.
-    pub fn try_call(&mut self, verb: Verb, id: u32, json: Span, data: Span) -> Result<i32> {
-        let arguments = (verb as u32, id, json.address, json.len, data.address, data.len);
+    pub fn try_call(&mut self, verb: u32, id: u32, json: Span, data: Span) -> Result<i32> {
+        let arguments = (verb, id, json.address, json.len, data.address, data.len);
         self.enter(|it| it.call.call(&mut it.store, arguments))
     }
 
     pub fn start(&mut self, id: u32, json: Span, data: Span) -> Result<()> {
-        let code = self.try_call(Verb::Start, id, json, data)?;
+        let code = self.try_call(verb::START, id, json, data)?;
         self.check(code).map(drop)
     }
 
     /// Calls one of the verbs that take no buffers.
-    pub fn call(&mut self, verb: Verb, id: u32) -> Result<u32> {
+    pub fn call(&mut self, verb: u32, id: u32) -> Result<u32> {
         let code = self.try_call(verb, id, Span::default(), Span::default())?;
         self.check(code)
     }
@@ -183,8 +184,4 @@ fn engine_stopped(cause: wasmtime::Error) -> Error {
         }
         _ => engine_failed(cause),
     }
-}
-
-pub fn engine_failed(cause: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Io, format!("the engine failed: {cause:#}"))
 }

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 
-use serde::Serialize;
+use cairn_protocol::Operation;
 use serde::de::DeserializeOwned;
 use tokio::sync::{Semaphore, oneshot};
 
-use super::{Engine, Reply, Step, abi, engine_failed};
+use super::{Engine, Reply, Step, abi, encode};
+use crate::error::engine_failed;
 use crate::{Driver, Error, Result};
 
 /// Each may bring or fetch a piece, and the module's memory never shrinks.
@@ -47,18 +48,27 @@ impl SharedEngine {
         &self.driver
     }
 
-    pub async fn ask<T: DeserializeOwned>(&self, request: &impl Serialize) -> Result<T> {
-        self.exchange(request, &[]).await.map(|(reply, _)| reply)
+    pub async fn ask<O: Operation>(&self, operation: &O) -> Result<O::Reply> {
+        self.exchange(operation, &[]).await.map(|(reply, _)| reply)
     }
 
     /// Once it is sent, a request runs to its end even if this future is dropped.
-    pub async fn exchange<T: DeserializeOwned>(
+    pub async fn exchange<O: Operation>(
         &self,
-        request: &impl Serialize,
+        operation: &O,
+        data: &[u8],
+    ) -> Result<(O::Reply, Vec<u8>)> {
+        self.carry_on(operation, data).await
+    }
+
+    /// As `exchange`, for a step of a transfer, whose reply is that of its first request.
+    pub async fn carry_on<T: DeserializeOwned>(
+        &self,
+        operation: &impl Operation,
         data: &[u8],
     ) -> Result<(T, Vec<u8>)> {
         let _place = self.places.acquire().await.map_err(engine_failed)?;
-        let json = serde_json::to_vec(request).map_err(engine_failed)?;
+        let json = encode(operation)?;
         let (caller, reply) = oneshot::channel();
         if let Some((calls, _)) = &self.worker {
             // If the thread is gone, the wait below says so.
@@ -115,7 +125,7 @@ impl Worker {
 
     fn start(&mut self, Call { json, data, caller }: Call) {
         let piece = self.engine.copy_in(&data);
-        match piece.and_then(|piece| self.engine.start_json(&json, piece)) {
+        match piece.and_then(|piece| self.engine.start(&json, piece)) {
             Ok(id) => drop(self.callers.insert(id, caller)),
             Err(error) => drop(caller.send(Err(error))),
         }

@@ -9,8 +9,8 @@ use zeroize::Zeroizing;
 use super::store::{ArtifactStore, Label};
 use super::{ContentHash, Key};
 use crate::error::FileContext;
-use crate::get::{Staging, Target};
-use crate::store::random;
+use crate::files::{Staging, Target};
+use crate::os::random;
 use crate::{Error, Interrupt, Kind, Overwrite, Result};
 
 /// Far more than any key file holds.

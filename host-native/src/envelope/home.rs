@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use super::store::{Alias, ArtifactStore, Entry, Label};
 use super::{ContentHash, DEFAULT_LIMIT, Error, Fingerprint, Key, Result, Source};
-use crate::put::PIECE_SIZE;
+use crate::files::PIECE_SIZE;
 use crate::{ErrorKind, Filter, GcOptions, Part, PutOptions, Reason, Store};
 
 /// Keeps a signature from standing for anything else that the key signs.

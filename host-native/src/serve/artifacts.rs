@@ -3,99 +3,101 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use hyper::header::{
+use axum::Extension;
+use axum::body::Body;
+use axum::extract::rejection::PathRejection;
+use axum::extract::{Path, State};
+use axum::http::header::{
     ACCEPT_RANGES, CONTENT_DISPOSITION, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, ETAG,
     IF_NONE_MATCH, IF_RANGE, RANGE,
 };
-use hyper::{Method, StatusCode};
+use axum::http::{Method, StatusCode};
+use cairn_protocol::Hex;
+use cairn_protocol::catalog::Stat;
+use cairn_protocol::reading::{Get, Next, Opened, Release};
+use futures_util::{Stream, StreamExt, stream};
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
-use serde::Deserialize;
-use serde_json::json;
 use tokio::sync::mpsc;
 
-use super::reply::{self, BYTES, Body, Refusal, Reply, set};
-use super::{Asked, Site};
-use crate::engine::{Done, Request};
-use crate::{Entry, GetResult, Result};
+use super::connection::Activity;
+use super::reply::{BYTES, Refusal, Reply, set};
+use super::{Asked, Shared, Site};
+use crate::{Entry, Error, Result};
 
-#[derive(Deserialize)]
-struct Reading {
-    reader: Option<u64>,
+pub async fn artifact(
+    State(site): Shared,
+    Extension(activity): Extension<Activity>,
+    method: Method,
+    id: Result<Path<String>, PathRejection>,
+    asked: Asked,
+) -> Result<Reply, Refusal> {
+    let Path(id) = id.map_err(|_| Error::invalid("the path is not UTF-8"))?;
+    let (at, path) = (asked.text("at"), asked.path());
+    let entry = site.engine.ask(&Stat { id, at: at.clone() }).await?;
+    // By ref from here on, since the name may move.
+    let get = |range: &Range<u64>| Get {
+        id: entry.reference.clone(),
+        at: at.clone(),
+        path: path.clone().map(Hex),
+        offset: Some(range.start),
+        length: Some(range.end - range.start),
+        ..Get::default()
+    };
+    let Opened { reference, size, .. } = site.engine.ask(&get(&(0..0))).await?;
+    let tag = format!("\"{reference}\"");
+    let is_cached =
+        asked.header(IF_NONE_MATCH).is_some_and(|tags| tags == "*" || tags.contains(&tag));
+    let wanted = asked.header(RANGE).filter(|_| asked.header(IF_RANGE).is_none_or(|it| it == tag));
+    let part = wanted.and_then(|text| parse_range(text, size));
+
+    let mut reply = Reply::default();
+    set(&mut reply, ETAG, &tag);
+    set(&mut reply, ACCEPT_RANGES, "bytes");
+    let (status, stated) = match &part {
+        _ if is_cached => (StatusCode::NOT_MODIFIED, None),
+        Some(part) if part.is_empty() => (StatusCode::RANGE_NOT_SATISFIABLE, Some("*".to_owned())),
+        Some(part) => {
+            (StatusCode::PARTIAL_CONTENT, Some(format!("{}-{}", part.start, part.end - 1)))
+        }
+        None => (StatusCode::OK, None),
+    };
+    *reply.status_mut() = status;
+    stated.inspect(|stated| set(&mut reply, CONTENT_RANGE, format!("bytes {stated}/{size}")));
+    if !status.is_success() {
+        return Ok(reply);
+    }
+    let part = part.unwrap_or(0..size);
+    set(&mut reply, CONTENT_LENGTH, part.end - part.start);
+    describe(&mut reply, &entry, path.as_ref());
+    if method == Method::GET {
+        let (Opened { reader, .. }, first) = site.engine.exchange(&get(&part), &[]).await?;
+        // A failure among the rest cuts the connection, so that the client sees a short body.
+        let pieces = stream::iter([Ok(first)]).chain(rest(site, reader, activity));
+        *reply.body_mut() = Body::from_stream(pieces);
+    }
+    Ok(reply)
 }
 
-impl Site {
-    pub(super) async fn artifact(
-        self: &Arc<Self>,
-        id: &str,
-        asked: &Asked,
-    ) -> Result<Reply, Refusal> {
-        let (at, path) = (asked.text("at"), asked.query.get("path"));
-        let entry: Entry = self.engine.ask(&json!({ "stat": { "id": id, "at": at } })).await?;
-        // By ref from here on, since the name may move.
-        let get = |range: &Range<u64>| {
-            let (offset, length, path) =
-                (range.start, range.end - range.start, path.map(hex::encode));
-            json!({ "get": { "id": entry.reference, "at": at, "path": path, "offset": offset, "length": length } })
-        };
-        let GetResult { reference, size, .. } = self.engine.ask(&get(&(0..0))).await?;
-        let tag = format!("\"{reference}\"");
-        let is_cached =
-            asked.header(IF_NONE_MATCH).is_some_and(|tags| tags == "*" || tags.contains(&tag));
-        let wanted =
-            asked.header(RANGE).filter(|_| asked.header(IF_RANGE).is_none_or(|it| it == tag));
-        let part = wanted.and_then(|text| parse_range(text, size));
-
-        let mut reply = reply::empty(StatusCode::OK);
-        set(&mut reply, ETAG, &tag);
-        set(&mut reply, ACCEPT_RANGES, "bytes");
-        let (status, stated) = match &part {
-            _ if is_cached => (StatusCode::NOT_MODIFIED, None),
-            Some(part) if part.is_empty() => {
-                (StatusCode::RANGE_NOT_SATISFIABLE, Some("*".to_owned()))
-            }
-            Some(part) => {
-                (StatusCode::PARTIAL_CONTENT, Some(format!("{}-{}", part.start, part.end - 1)))
-            }
-            None => (StatusCode::OK, None),
-        };
-        *reply.status_mut() = status;
-        stated.inspect(|stated| set(&mut reply, CONTENT_RANGE, format!("bytes {stated}/{size}")));
-        if !status.is_success() {
-            return Ok(reply);
+fn rest(
+    site: Arc<Site>,
+    mut open: Option<u32>,
+    activity: Activity,
+) -> impl Stream<Item = Result<Vec<u8>>> {
+    let (sender, mut pieces) = mpsc::channel(1);
+    tokio::spawn(async move {
+        while let Some(reader) = open.take() {
+            let Ok(room) = sender.reserve().await else {
+                return drop(site.engine.ask(&Release { reader }).await);
+            };
+            let next = site.engine.exchange(&Next { reader }, &[]).await;
+            room.send(next.map(|(next, piece)| {
+                open = next.reader;
+                piece
+            }));
+            activity.notify_one();
         }
-        let part = part.unwrap_or(0..size);
-        set(&mut reply, CONTENT_LENGTH, part.end - part.start);
-        describe(&mut reply, &entry, path);
-        if asked.head.method == Method::GET {
-            let (Reading { reader }, first) = self.engine.exchange(&get(&part), &[]).await?;
-            let rest = reader.map(|reader| self.stream(reader, asked));
-            *reply.body_mut() = Body { first: Some(first.into()), rest };
-        }
-        Ok(reply)
-    }
-
-    fn stream(
-        self: &Arc<Self>,
-        reader: u64,
-        asked: &Asked,
-    ) -> mpsc::Receiver<Result<bytes::Bytes>> {
-        let (sender, pieces) = mpsc::channel(1);
-        let (site, activity, mut open) = (self.clone(), asked.activity.clone(), Some(reader));
-        tokio::spawn(async move {
-            while let Some(reader) = open.take() {
-                let Ok(room) = sender.reserve().await else {
-                    return drop(site.engine.ask::<Done>(&Request::Release { reader }).await);
-                };
-                let next = site.engine.exchange(&Request::Next { reader }, &[]).await;
-                room.send(next.map(|(Reading { reader }, piece)| {
-                    open = reader;
-                    piece.into()
-                }));
-                activity.notify_one();
-            }
-        });
-        pieces
-    }
+    });
+    stream::poll_fn(move |context| pieces.poll_recv(context))
 }
 
 /// A browser saves the bytes and does not show them, whatever their type.

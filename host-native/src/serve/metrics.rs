@@ -3,13 +3,14 @@
 use std::fmt::Write;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use hyper::header::CONTENT_LENGTH;
-use hyper::{Method, StatusCode};
+use axum::extract::{Request, State};
+use axum::http::header::CONTENT_LENGTH;
+use axum::http::{Method, StatusCode};
+use axum::middleware::Next;
+use cairn_protocol::space::GetStats;
 
+use super::Shared;
 use super::reply::{self, JSON, Refusal, Reply};
-use super::{Asked, Site};
-use crate::Stats;
-use crate::engine::Request;
 
 #[derive(Default)]
 pub struct Metrics {
@@ -18,41 +19,39 @@ pub struct Metrics {
     bytes: AtomicU64,
 }
 
-impl Metrics {
-    pub(super) fn count(&self, asked: &Asked, reply: &Reply) {
-        self.replies[usize::from(reply.status().as_u16() / 100)].fetch_add(1, Relaxed);
-        let length =
-            reply.headers().get(CONTENT_LENGTH).filter(|_| asked.head.method != Method::HEAD);
-        let length = length.and_then(|it| it.to_str().ok()?.parse().ok());
-        self.bytes.fetch_add(length.unwrap_or(0), Relaxed);
+pub async fn count(State(site): Shared, request: Request, next: Next) -> Reply {
+    let has_body = request.method() != Method::HEAD;
+    let reply = next.run(request).await;
+    site.metrics.replies[usize::from(reply.status().as_u16() / 100)].fetch_add(1, Relaxed);
+    let length = reply.headers().get(CONTENT_LENGTH).filter(|_| has_body);
+    let length = length.and_then(|it| it.to_str().ok()?.parse().ok());
+    site.metrics.bytes.fetch_add(length.unwrap_or(0), Relaxed);
+    reply
+}
+
+pub async fn health(State(site): Shared) -> Result<Reply, Refusal> {
+    match site.engine.ask(&GetStats {}).await {
+        Ok(_) => Ok(reply::whole(JSON, r#"{"status":"ok"}"#)),
+        Err(error) => Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, error.to_string())),
     }
 }
 
-impl Site {
-    pub(super) async fn health(&self) -> Result<Reply, Refusal> {
-        match self.engine.ask::<Stats>(&Request::Stats {}).await {
-            Ok(_) => Ok(reply::whole(JSON, r#"{"status":"ok"}"#)),
-            Err(error) => Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, error.to_string())),
-        }
+pub async fn metrics(State(site): Shared) -> Result<Reply, Refusal> {
+    let stats = site.engine.ask(&GetStats {}).await?;
+    let mut text = String::new();
+    for (name, kind, value) in [
+        ("artifacts", "gauge", stats.artifacts),
+        ("artifact_bytes", "gauge", stats.size),
+        ("stored_bytes", "gauge", stats.stored),
+        ("commits_total", "counter", stats.commits),
+        ("http_response_bytes_total", "counter", site.metrics.bytes.load(Relaxed)),
+    ] {
+        let _ = writeln!(text, "# TYPE cairn_{name} {kind}\ncairn_{name} {value}");
     }
-
-    pub(super) async fn metrics(&self) -> Result<Reply, Refusal> {
-        let stats: Stats = self.engine.ask(&Request::Stats {}).await?;
-        let mut text = String::new();
-        for (name, kind, value) in [
-            ("artifacts", "gauge", stats.artifacts),
-            ("artifact_bytes", "gauge", stats.size),
-            ("stored_bytes", "gauge", stats.stored),
-            ("commits_total", "counter", stats.commits),
-            ("http_response_bytes_total", "counter", self.metrics.bytes.load(Relaxed)),
-        ] {
-            let _ = writeln!(text, "# TYPE cairn_{name} {kind}\ncairn_{name} {value}");
-        }
-        text.push_str("# TYPE cairn_http_responses_total counter\n");
-        for class in 2..=5 {
-            let count = self.metrics.replies[class].load(Relaxed);
-            let _ = writeln!(text, "cairn_http_responses_total{{status=\"{class}xx\"}} {count}");
-        }
-        Ok(reply::whole("text/plain; version=0.0.4", text))
+    text.push_str("# TYPE cairn_http_responses_total counter\n");
+    for class in 2..=5 {
+        let count = site.metrics.replies[class].load(Relaxed);
+        let _ = writeln!(text, "cairn_http_responses_total{{status=\"{class}xx\"}} {count}");
     }
+    Ok(reply::whole("text/plain; version=0.0.4", text))
 }

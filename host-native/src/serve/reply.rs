@@ -1,58 +1,31 @@
 //! Replies, and refusals.
 
-use std::pin::Pin;
-use std::task::{Context, Poll};
-
+use axum::body::Body;
+use axum::http::StatusCode;
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, HeaderName, HeaderValue, WWW_AUTHENTICATE};
+use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use hyper::body::Frame;
-use hyper::header::{CONTENT_LENGTH, CONTENT_TYPE, HeaderName, HeaderValue, WWW_AUTHENTICATE};
-use hyper::{Response, StatusCode};
-use serde_json::json;
-use tokio::sync::mpsc::Receiver;
+use serde::Serialize;
 
-use crate::{Error, ErrorKind, Reason, Result};
+use crate::sync::client::Stated;
+use crate::{Error, ErrorKind, Reason};
 
 pub const JSON: &str = "application/json";
 pub const BYTES: &str = "application/octet-stream";
 
-pub type Reply = Response<Body>;
-
-/// A failure among the rest cuts the connection, so that the client sees a short body.
-#[derive(Default)]
-pub struct Body {
-    pub first: Option<Bytes>,
-    pub rest: Option<Receiver<Result<Bytes>>>,
-}
-
-impl hyper::body::Body for Body {
-    type Data = Bytes;
-    type Error = Error;
-
-    fn poll_frame(
-        mut self: Pin<&mut Self>,
-        context: &mut Context,
-    ) -> Poll<Option<Result<Frame<Bytes>>>> {
-        let piece = match (self.first.take(), &mut self.rest) {
-            (None, Some(rest)) => rest.poll_recv(context),
-            (first, _) => Poll::Ready(first.map(Ok)),
-        };
-        piece.map_ok(Frame::data)
-    }
-}
-
-pub fn empty(status: StatusCode) -> Reply {
-    let mut reply = Reply::default();
-    *reply.status_mut() = status;
-    reply
-}
+pub type Reply = Response;
 
 pub fn whole(content_type: &str, bytes: impl Into<Bytes>) -> Reply {
     let bytes = bytes.into();
     let mut reply = Reply::default();
     set(&mut reply, CONTENT_TYPE, content_type);
     set(&mut reply, CONTENT_LENGTH, bytes.len());
-    reply.body_mut().first = Some(bytes);
+    *reply.body_mut() = Body::from(bytes);
     reply
+}
+
+pub fn json(value: &impl Serialize) -> Reply {
+    whole(JSON, serde_json::to_vec(value).expect("a reply's keys are text"))
 }
 
 /// A value that cannot stand in a header is left out.
@@ -77,16 +50,13 @@ impl Refusal {
         };
         Self { status, error: Error::new(kind, message) }
     }
+}
 
-    pub fn no_such_page() -> Self {
-        Self::new(StatusCode::NOT_FOUND, "there is no such page")
-    }
-
-    pub fn into_reply(self) -> Reply {
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Reply {
         let Self { status, error } = self;
-        let (code, message) = (error.kind().code(), error.to_string());
-        let fields = json!({ "code": code, "message": message, "reason": error.reason() });
-        let mut reply = whole(JSON, fields.to_string());
+        let (code, message) = (error.kind().code().to_owned(), error.to_string());
+        let mut reply = json(&Stated { code, message, reason: error.reason() });
         *reply.status_mut() = status;
         if status == StatusCode::UNAUTHORIZED {
             set(&mut reply, WWW_AUTHENTICATE, "Bearer");

@@ -4,19 +4,23 @@ use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use axum::body::{Body, HttpBody};
+use axum::extract::State;
+use axum::http::StatusCode;
 use bytes::Bytes;
+use cairn_protocol::Operation;
+use cairn_protocol::pull::{Receive, Received};
+use cairn_protocol::push::{Offer, Supply};
+use cairn_protocol::transfers::{Resume, Turn};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use hyper::StatusCode;
-use hyper::body::{Body, Incoming};
-use serde_json::Value;
 use tokio::sync::Semaphore;
 
-use super::reply::{self, BYTES, JSON, Refusal, Reply};
-use super::{Asked, Site, guard};
+use super::reply::{self, BYTES, Refusal, Reply};
+use super::{Asked, Shared, Site, guard};
 use crate::Error;
-use crate::engine::{Done, engine_failed, now};
+use crate::error::engine_failed;
+use crate::os::now;
 use crate::sync::client::MAX_MESSAGE;
-use crate::sync::pump::{Receive, Request};
 
 const MAX_QUESTION: usize = 1 << 20;
 const MAX_PUSHES: usize = 8;
@@ -44,72 +48,58 @@ impl Transfers {
     }
 }
 
-impl Site {
-    pub(super) async fn sync(
-        &self,
-        operation: &str,
-        asked: &Asked,
-        body: Incoming,
-    ) -> Result<Reply, Refusal> {
-        match operation {
-            "offer" => {
-                let ids: Vec<_> = serde_json::from_slice(&read(body, MAX_QUESTION).await?)
-                    .map_err(|_| Error::invalid("the body must be a JSON array of ids"))?;
-                self.send(&Request::Offer { ids: &ids, pages: asked.text("pages") }).await
-            }
-            "supply" => {
-                let wants = read(body, MAX_QUESTION).await?;
-                self.send(&Request::Supply { wants: &String::from_utf8_lossy(&wants) }).await
-            }
-            "receive" => {
-                guard::admit_writer(asked, &self.options)?;
-                let offers = read(body, MAX_MESSAGE).await?;
-                if self.transfers.waiting().len() >= MAX_PUSHES {
-                    return Err(Refusal::new(
-                        StatusCode::SERVICE_UNAVAILABLE,
-                        "too many pushes are under way",
-                    ));
-                }
-                let (force, max_size) =
-                    (asked.query.contains_key("force"), Some(self.options.max_push));
-                let terms = Receive { now: now(), force, max_size, ..Receive::default() };
-                self.advance(&Request::Receive(terms), &offers).await
-            }
-            "resume" => {
-                guard::admit_writer(asked, &self.options)?;
-                let answer = read(body, MAX_MESSAGE).await?;
-                let transfer = asked.text("transfer").and_then(|it| it.parse().ok());
-                let transfer = transfer.filter(|it| self.transfers.waiting().remove(it).is_some());
-                let transfer = transfer
-                    .ok_or_else(|| Refusal::new(StatusCode::GONE, "that push has ended"))?;
-                let stop = asked.query.contains_key("stop");
-                self.advance(&Request::Resume { transfer, stop }, &answer).await
-            }
-            _ => Err(Refusal::no_such_page()),
-        }
-    }
-
-    /// Ends a push whose client has gone. What it has sent is kept for its next attempt.
-    pub(super) async fn stop(&self, transfer: u32) {
-        let _ = self.engine.ask::<Done>(&Request::Resume { transfer, stop: true }).await;
-    }
-
-    async fn send(&self, request: &Request<'_>) -> Result<Reply, Refusal> {
-        let _turn = self.transfers.at_work.acquire().await.map_err(engine_failed)?;
-        Ok(reply::whole(BYTES, self.engine.exchange::<Done>(request, &[]).await?.1))
-    }
-
-    async fn advance(&self, request: &Request<'_>, data: &[u8]) -> Result<Reply, Refusal> {
-        let _turn = self.transfers.at_work.acquire().await.map_err(engine_failed)?;
-        let (turn, _) = self.engine.exchange::<Value>(request, data).await?;
-        if let Some(transfer) = turn["transfer"].as_u64() {
-            self.transfers.waiting().insert(transfer as u32, Instant::now());
-        }
-        Ok(reply::whole(JSON, turn.to_string()))
-    }
+pub async fn offer(State(site): Shared, asked: Asked, body: Body) -> Result<Reply, Refusal> {
+    let ids = serde_json::from_slice(&read(body, MAX_QUESTION).await?)
+        .map_err(|_| Error::invalid("the body must be a JSON array of ids"))?;
+    send(&site, &Offer { ids, pages: asked.hex("pages")? }).await
 }
 
-async fn read(body: Incoming, limit: usize) -> Result<Bytes, Refusal> {
+pub async fn supply(State(site): Shared, body: Body) -> Result<Reply, Refusal> {
+    let wants = String::from_utf8_lossy(&read(body, MAX_QUESTION).await?).parse();
+    let wants = wants.map_err(|_| Error::invalid("the body must be hex digits"))?;
+    send(&site, &Supply { wants }).await
+}
+
+pub async fn receive(State(site): Shared, asked: Asked, body: Body) -> Result<Reply, Refusal> {
+    guard::admit_writer(&asked, &site.options)?;
+    let offers = read(body, MAX_MESSAGE).await?;
+    if site.transfers.waiting().len() >= MAX_PUSHES {
+        return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "too many pushes are under way"));
+    }
+    let (force, max_size) = (Some(asked.query.contains_key("force")), Some(site.options.max_push));
+    advance(&site, &Receive { now: now(), force, max_size, ..Receive::default() }, &offers).await
+}
+
+pub async fn resume(State(site): Shared, asked: Asked, body: Body) -> Result<Reply, Refusal> {
+    guard::admit_writer(&asked, &site.options)?;
+    let answer = read(body, MAX_MESSAGE).await?;
+    let transfer = asked.text("transfer").and_then(|it| it.parse().ok());
+    let transfer = transfer.filter(|it| site.transfers.waiting().remove(it).is_some());
+    let transfer = transfer.ok_or_else(|| Refusal::new(StatusCode::GONE, "that push has ended"))?;
+    let stop = Some(asked.query.contains_key("stop"));
+    advance(&site, &Resume { transfer, stop }, &answer).await
+}
+
+/// Ends a push whose client has gone. What it has sent is kept for its next attempt.
+pub async fn stop(site: &Site, transfer: u32) {
+    let _ = site.engine.ask(&Resume { transfer, stop: Some(true) }).await;
+}
+
+async fn send(site: &Site, request: &impl Operation) -> Result<Reply, Refusal> {
+    let _turn = site.transfers.at_work.acquire().await.map_err(engine_failed)?;
+    Ok(reply::whole(BYTES, site.engine.exchange(request, &[]).await?.1))
+}
+
+async fn advance(site: &Site, request: &impl Operation, data: &[u8]) -> Result<Reply, Refusal> {
+    let _turn = site.transfers.at_work.acquire().await.map_err(engine_failed)?;
+    let (turn, _) = site.engine.carry_on::<Turn<Received>>(request, data).await?;
+    if let Turn::Halted(halt) = &turn {
+        site.transfers.waiting().insert(halt.transfer, Instant::now());
+    }
+    Ok(reply::json(&turn))
+}
+
+async fn read(body: Body, limit: usize) -> Result<Bytes, Refusal> {
     let too_large =
         || Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, format!("the body passes {limit} bytes"));
     if body.size_hint().lower() > limit as u64 {

@@ -1,13 +1,11 @@
 //! The client of `cairn serve`.
 
 use bytes::Bytes;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
-use super::http::{self, Failure, Http};
+use crate::net::http::{self, Failure, Http};
 use crate::{Error, ErrorKind, Reason, Result};
 
-/// The header by which a server's front page says that it can sync.
-pub const SYNC_HEADER: &str = "cairn-sync";
 /// No message is longer than a list of entries may be.
 pub const MAX_MESSAGE: usize = 64 << 20;
 
@@ -48,13 +46,15 @@ impl Client {
     }
 }
 
+/// The body of a refusal.
+#[derive(Deserialize, Serialize)]
+pub struct Stated {
+    pub code: String,
+    pub message: String,
+    pub reason: Option<Reason>,
+}
+
 fn stated_error(body: &[u8]) -> Option<Error> {
-    #[derive(Deserialize)]
-    struct Stated {
-        code: String,
-        message: String,
-        reason: Option<Reason>,
-    }
     use ErrorKind::*;
     let Stated { code, message, reason } = serde_json::from_slice(body).ok()?;
     let kinds = [NotFound, Corrupt, NoSpace, InvalidInput, ReadOnly, UnsupportedFormat];

@@ -16,7 +16,7 @@ use self::layout::{Format, Layout, Tensor};
 use super::{Policy, TensorStore};
 use crate::envelope::Key;
 use crate::error::FileContext;
-use crate::get::{Staging, Target};
+use crate::files::{Staging, Target};
 use crate::{
     Access, Error, ErrorKind, Interrupt, Overwrite, Part, Progress, PutOptions, Result, Source,
     Store,

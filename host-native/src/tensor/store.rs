@@ -2,15 +2,16 @@
 
 use std::path::Path;
 
+use cairn_protocol::abi::verb;
 use serde::de::DeserializeOwned;
 use wasmtime::TypedFunc;
 
 use super::imports::{self, Host};
 use super::{AuditRecord, Budget, Policy, Stats, TensorDriver};
 use crate::driver::TensorDirectory;
-use crate::engine::abi::{self, Verb};
-use crate::engine::engine_failed;
+use crate::engine::abi;
 use crate::engine::instance::{Instance, Span};
+use crate::error::engine_failed;
 use crate::{Access, Error, Result};
 
 /// Room for the longest JSON that the engine writes.
@@ -72,7 +73,7 @@ impl TensorStore {
             if code != abi::BUFFER_TOO_SMALL {
                 self.check(code)?;
             }
-            let count = self.instance.call(Verb::Length, 0)?;
+            let count = self.instance.call(verb::LENGTH, 0)?;
             room = self.room(4 * count as usize)?;
             if code == abi::OK {
                 let (values, _) = self.instance.bytes(room)?.as_chunks();
@@ -87,7 +88,7 @@ impl TensorStore {
         let (id, index) = self.instance.bytes(key)?.split_at_mut(16);
         id.copy_from_slice(&tensor.rotate_left(64).to_le_bytes());
         index.copy_from_slice(&block.to_le_bytes());
-        let code = self.instance.try_call(Verb::Remove, 0, Span::default(), key)?;
+        let code = self.instance.try_call(verb::REMOVE, 0, Span::default(), key)?;
         Ok(self.check(code)? == 1)
     }
 
@@ -104,13 +105,13 @@ impl TensorStore {
 
     /// The latest changes since this store was opened, the oldest first.
     pub fn audit(&mut self) -> Result<Vec<AuditRecord>> {
-        let code = self.instance.try_call(Verb::Audit, 0, self.scratch, Span::default())?;
+        let code = self.instance.try_call(verb::AUDIT, 0, self.scratch, Span::default())?;
         self.parse(code)
     }
 
     /// Writes the access counts that no tick has written yet.
     pub fn save(&mut self) -> Result<()> {
-        let code = self.instance.try_call(Verb::Save, 0, Span::default(), Span::default())?;
+        let code = self.instance.try_call(verb::SAVE, 0, Span::default(), Span::default())?;
         self.check(code).map(drop)
     }
 

@@ -5,14 +5,14 @@ use std::io;
 use std::path::Path;
 use std::time::Instant;
 
-use indicatif::HumanBytes;
-use rustix::fs::statvfs;
+use unit_prefix::NumberPrefix;
 
 use super::layout::SCRATCH;
 use super::{Directory, temporary};
-use crate::doctor::{Findings, Verdict, probe_name};
 use crate::driver::Written;
+use crate::driver::findings::{Findings, Verdict, probe_name};
 use crate::error::FileContext;
+use crate::os::volume::{self, Room};
 use crate::{Error, ErrorKind, Result};
 
 const LITTLE_SPACE: u64 = 256 << 20;
@@ -69,22 +69,22 @@ fn check_create_only(folder: &Path) -> Result<&'static str> {
 }
 
 fn examine_space(folder: &Path, findings: &mut Findings) {
-    let (verdict, message) = match statvfs(folder) {
+    let (verdict, message) = match volume::room(folder) {
         Err(cause) => (Verdict::Warning, format!("cannot be measured: {cause}")),
-        Ok(volume) => {
-            let free = volume.f_bavail.saturating_mul(volume.f_frsize);
-            // A file system with no fixed number of files reports none.
-            if volume.f_files > 0 && volume.f_favail < FEW_FILES {
-                (Verdict::Warning, format!("room for only {} files: remove some", volume.f_favail))
-            } else if free < LITTLE_SPACE {
-                (
-                    Verdict::Warning,
-                    format!("only {}: free some, or run `cairn gc`", HumanBytes(free)),
-                )
-            } else {
-                (Verdict::Ok, HumanBytes(free).to_string())
-            }
+        Ok(Room { free_files: Some(files @ ..FEW_FILES), .. }) => {
+            (Verdict::Warning, format!("room for only {files} files: remove some"))
         }
+        Ok(Room { free: free @ ..LITTLE_SPACE, .. }) => {
+            (Verdict::Warning, format!("only {}: free some, or run `cairn gc`", size(free)))
+        }
+        Ok(Room { free, .. }) => (Verdict::Ok, size(free)),
     };
     findings.note("free space", verdict, message);
+}
+
+fn size(bytes: u64) -> String {
+    match NumberPrefix::binary(bytes as f64) {
+        NumberPrefix::Standalone(bytes) => format!("{bytes} B"),
+        NumberPrefix::Prefixed(prefix, count) => format!("{count:.2} {prefix}B"),
+    }
 }

@@ -7,6 +7,8 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crate::os::volume;
+
 const NAME: &str = "reserve";
 /// For commits and a checkpoint.
 const RECORDS: u64 = 512 << 10;
@@ -58,11 +60,10 @@ impl Reserve {
 impl Watch {
     fn look(&mut self, root: &Path) {
         self.bytes_until_look = BYTES_BETWEEN_LOOKS;
-        let Ok(volume) = rustix::fs::statvfs(root) else { return };
-        let bytes = |blocks: u64| blocks.saturating_mul(volume.f_frsize);
-        if self.borrowers == 0 && bytes(volume.f_bavail) < LOW_WATER {
+        let Ok(room) = volume::room(root) else { return };
+        if self.borrowers == 0 && room.free < LOW_WATER {
             self.bytes_until_look = BYTES_BETWEEN_LOOKS_WHEN_LOW;
-            let size = RECORDS + BLOCK.min(bytes(volume.f_blocks) / BLOCK_SHARE) + log_size(root);
+            let size = RECORDS + BLOCK.min(room.size / BLOCK_SHARE) + log_size(root);
             // What fits is better than nothing, and the store works without any.
             let _ = resize(&root.join(NAME), size);
         }

@@ -6,12 +6,10 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::time::Duration;
 
-use rustix::fs::{CWD, RenameFlags, renameat_with};
-use rustix::io::Errno;
 use tempfile::TempPath;
 
 use crate::driver::Written;
-use crate::owner;
+use crate::os::{owner, rename};
 
 /// A live writer holds a temporary file for moments, so one this old belongs to a dead one.
 const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
@@ -32,7 +30,7 @@ pub fn write(scratch: &Path, bytes: &[u8]) -> io::Result<TempPath> {
 
 pub fn move_unless_taken(file: TempPath, destination: &Path) -> io::Result<Written> {
     let moved = match fs::hard_link(&file, destination) {
-        Err(error) if lacks_hard_links(&error) => rename_unless_taken(&file, destination),
+        Err(error) if rename::lacks_hard_links(&error) => rename_unless_taken(&file, destination),
         linked => linked,
     };
     match moved {
@@ -42,19 +40,13 @@ pub fn move_unless_taken(file: TempPath, destination: &Path) -> io::Result<Writt
     }
 }
 
-fn lacks_hard_links(error: &io::Error) -> bool {
-    let refusals = [Errno::PERM, Errno::ACCESS, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS];
-    Errno::from_io_error(error).is_some_and(|errno| refusals.contains(&errno))
-}
-
 fn rename_unless_taken(file: &Path, destination: &Path) -> io::Result<()> {
-    match renameat_with(CWD, file, CWD, destination, RenameFlags::NOREPLACE) {
-        Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => Err(io::Error::other(
+    rename::unless_taken(file, destination).unwrap_or_else(|| {
+        Err(io::Error::other(
             "this file system has neither hard links nor a rename that refuses to overwrite, \
              so it cannot hold a store safely",
-        )),
-        renamed => Ok(renamed?),
-    }
+        ))
+    })
 }
 
 /// Deletes what killed writers left. This only saves space, so failures are ignored.

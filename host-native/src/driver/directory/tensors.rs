@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use super::layout::{SCRATCH, TENSORS};
 use super::{Directory, read_until_full, temporary};
 use crate::driver::Location;
+use crate::driver::tensor::{BlockKey, TensorDriver, Tier};
 use crate::error::FileContext;
-use crate::tensor::{BlockKey, TensorDriver, Tier};
 use crate::{Access, Error, ErrorKind, Result};
 
 /// Tensor blocks beside a store's other blocks, or alone in a directory that can become a store.

@@ -16,7 +16,7 @@ use tokio::runtime::Runtime;
 use super::failure::Failure;
 use super::settings::{self, Settings};
 use crate::driver::Written;
-use crate::mapped::Mapped;
+use crate::os::mapped::Mapped;
 use crate::{Error, ErrorKind, Result};
 
 /// The pauses double from the first to the longest, and come to about 25 s in all.

@@ -13,8 +13,8 @@ use std::time::SystemTime;
 use std::{cmp, env};
 
 use super::bucket::Part;
-use crate::mapped::Mapped;
-use crate::user_cache::user_cache;
+use crate::os::mapped::Mapped;
+use crate::os::user_cache;
 use crate::{Error, Result};
 
 const DEFAULT_MEBIBYTES: u64 = 1024;

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::{Bucket, DiskCache, MARKER_TEXT, SCRATCH, check_create_only, holds_store};
-use crate::doctor::{Findings, Verdict, probe_name};
+use crate::driver::findings::{Findings, Verdict, probe_name};
 use crate::{Error, ErrorKind, Result};
 
 /// Returns whether the bucket can be read.

@@ -33,7 +33,7 @@ impl Properties {
 
     fn is_new(&self) -> bool {
         let created: u64 = self.get("creation").parse().unwrap_or(0);
-        (crate::engine::now() / 1000).abs_diff(created) <= MOUNTED_WITHIN.as_secs()
+        (crate::os::now() / 1000).abs_diff(created) <= MOUNTED_WITHIN.as_secs()
     }
 }
 

@@ -2,8 +2,8 @@
 
 use super::dataset::{Dataset, Properties};
 use super::mirror::HOLD_TAG;
-use crate::doctor::{Findings, Verdict, probe_name};
 use crate::driver::examine_directory;
+use crate::driver::findings::{Findings, Verdict, probe_name};
 use crate::{Error, ErrorKind, Result};
 
 /// A property, the values that do harm, how much, what harm, and a better value.

@@ -1,0 +1,119 @@
+//! Getting files and trees.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use cairn_protocol::reading::{Get, Opened};
+use serde::{Deserialize, Serialize};
+
+use crate::engine::Engine;
+use crate::error::FileContext;
+use crate::files::download::Download;
+use crate::files::unpack::Unpacker;
+use crate::files::{Staging, Target};
+use crate::{Driver, Interrupt, Kind, Result};
+
+/// Which part of an artifact to get.
+#[derive(Clone, Debug, Default)]
+pub struct Part {
+    /// A file or directory within a tree.
+    pub path: Option<PathBuf>,
+    pub offset: Option<u64>,
+    /// A range that runs past the end is cut short.
+    pub length: Option<u64>,
+    /// A snapshot to read from.
+    pub at: Option<String>,
+}
+
+impl Part {
+    pub const WHOLE: Self = Self { path: None, offset: None, length: None, at: None };
+
+    pub fn range(offset: u64, length: u64) -> Self {
+        Self { offset: Some(offset), length: Some(length), ..Self::WHOLE }
+    }
+
+    fn request(&self, id: &str, trees: bool) -> Get {
+        Get {
+            id: id.to_owned(),
+            path: self.path.as_ref().map(|path| path.as_os_str().as_encoded_bytes().into()),
+            offset: self.offset,
+            length: self.length,
+            trees: Some(trees),
+            at: self.at.clone(),
+            touch: None,
+        }
+    }
+}
+
+/// The file or tree that a get found.
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct GetResult {
+    #[serde(rename = "ref")]
+    pub reference: String,
+    pub size: u64,
+    pub kind: Kind,
+    /// How many of its bytes were asked for.
+    pub length: u64,
+}
+
+impl GetResult {
+    fn of(Opened { reference, size, kind, length, .. }: Opened) -> Self {
+        Self { reference, size, kind, length }
+    }
+}
+
+pub(crate) fn to_writer(
+    engine: &mut Engine,
+    id: &str,
+    part: &Part,
+    writer: impl Write + Send,
+) -> Result<GetResult> {
+    let download = Download::start(engine, &part.request(id, false))?;
+    copy(download, writer, Path::new("the output")).map(GetResult::of)
+}
+
+pub(crate) fn to_path(
+    engine: &mut Engine,
+    driver: &dyn Driver,
+    id: &str,
+    part: &Part,
+    target: &Target,
+) -> Result<GetResult> {
+    let interrupt = engine.interrupt.clone();
+    let download = Download::start(engine, &part.request(id, true))?;
+    target.check_suits(download.kind())?;
+    let staging = Staging::beside(target)?;
+    // If descriptors ran out, removing the staging directory needs one of the driver's.
+    let retrieved = build(download, &staging.content(), target.path(), &interrupt)
+        .inspect_err(|_| driver.forget_cached())?;
+    interrupt.check()?;
+    staging.publish()?;
+    Ok(GetResult::of(retrieved))
+}
+
+/// Creates the file or tree `path`, which messages call `shown_as`.
+fn build(
+    download: Download,
+    path: &Path,
+    shown_as: &Path,
+    interrupt: &Interrupt,
+) -> Result<Opened> {
+    match download.kind() {
+        Kind::File => {
+            copy(download, File::create_new(path).or_cannot("write", shown_as)?, shown_as)
+        }
+        Kind::Tree => {
+            let mut unpacker = Unpacker::create(path, shown_as)?;
+            download.deliver(|batch| interrupt.check().and_then(|()| unpacker.unpack(batch)))
+        }
+    }
+}
+
+fn copy(download: Download, mut writer: impl Write + Send, name: &Path) -> Result<Opened> {
+    let retrieved =
+        download.deliver(|batch| writer.write_all(&batch.data).or_cannot("write", name))?;
+    writer.flush().or_cannot("write", name)?;
+    Ok(retrieved)
+}
