@@ -3,8 +3,8 @@
 import { closeSync, fsyncSync, linkSync, openSync, writeFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { Instance } from "../dist/ts/instance.js";
-import { ModuleMemory } from "../dist/ts/module-memory.js";
+import { Instance } from "../dist/ts/engine/instance.js";
+import { ModuleMemory } from "../dist/ts/engine/module-memory.js";
 import { noise } from "../tests/conformance/data.mjs";
 import { ROOT, contest, run, secondsOf } from "./support/measure.mjs";
 import * as report from "./support/report.mjs";

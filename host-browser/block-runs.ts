@@ -1,5 +1,5 @@
-import { PAGE_BYTES } from "../ts/page-cache.js";
-import { ignore } from "../ts/signals.js";
+import { PAGE_BYTES } from "../ts/drivers/page-cache.js";
+import { ignore } from "../ts/engine/signals.js";
 
 const LONG_RUN_BYTES = 1 << 20;
 /** More than a data block holds. */

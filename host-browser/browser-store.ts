@@ -1,4 +1,4 @@
-import { Store } from "../ts/store.js";
+import { Store } from "../ts/store/store.js";
 
 /** In bytes, for the whole site. The figures are absent outside a secure context. */
 export interface StorageState {

@@ -1,4 +1,4 @@
-import { CairnError, messageOf } from "../ts/errors.js";
+import { CairnError, messageOf } from "../ts/engine/errors.js";
 
 const EMPTY_MODULE = Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0);
 /** One function, which is `(drop (i8x16.splat (i32.const 0)))`. */

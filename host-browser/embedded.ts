@@ -1,6 +1,6 @@
 // The entry point for bundlers that would leave the package's files behind. It carries them as text.
 
-import type { Driver } from "../ts/driver.js";
+import type { Driver } from "../ts/engine/driver.js";
 import type { BrowserStore } from "./browser-store.js";
 import { compilePacked } from "./compile.js";
 import { ENGINE, WORKER } from "./generated/embedded.js";

@@ -1,8 +1,8 @@
 // A store's helpers in a browser. The page starts them and passes their mail on, since under
 // WebDriver a Firefox worker that starts another may hang for ever.
 
-import type { HelperEvents, HelperThread } from "../ts/helpers.js";
-import type { Platform } from "../ts/local-engine.js";
+import type { HelperEvents, HelperThread } from "../ts/engine/helpers.js";
+import type { Platform } from "../ts/engine/local-engine.js";
 import { Mailbox } from "./mailbox.js";
 import type { HelperMail } from "./messages.js";
 

@@ -1,6 +1,6 @@
 // The entry point for pages without a bundler, and for bundlers that follow `new URL` to a file.
 
-import type { Driver } from "../ts/driver.js";
+import type { Driver } from "../ts/engine/driver.js";
 import type { BrowserStore } from "./browser-store.js";
 import { compileAt } from "./compile.js";
 import { type Assets, type BrowserOpenOptions, openWith } from "./open.js";

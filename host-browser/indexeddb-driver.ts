@@ -1,7 +1,7 @@
-import type { Tier } from "../ts/driver.js";
-import { CairnError, hasCode } from "../ts/errors.js";
-import { PAGE_BYTES, PageCachingDriver } from "../ts/page-cache.js";
-import { sleep } from "../ts/signals.js";
+import { PAGE_BYTES, PageCachingDriver } from "../ts/drivers/page-cache.js";
+import type { Tier } from "../ts/engine/driver.js";
+import { CairnError, hasCode } from "../ts/engine/errors.js";
+import { sleep } from "../ts/engine/signals.js";
 import { BlockRuns } from "./block-runs.js";
 import { compilePacked } from "./compile.js";
 import { DRIVER, Database, instantiate } from "./generated/driver.js";

@@ -1,8 +1,8 @@
-import type { Platform } from "../ts/local-engine.js";
-import { MemoryDriver } from "../ts/memory-driver.js";
-import { openEngine } from "../ts/open-engine.js";
-import type { Engine } from "../ts/protocol.js";
-import type { OpenOptions } from "../ts/types.js";
+import { MemoryDriver } from "../ts/drivers/memory-driver.js";
+import type { Platform } from "../ts/engine/local-engine.js";
+import { openEngine } from "../ts/engine/open-engine.js";
+import type { Engine } from "../ts/engine/protocol.js";
+import type { OpenOptions } from "../ts/store/types.js";
 import { IndexedDBDriver } from "./indexeddb-driver.js";
 
 /** Opens a database or `"memory:"` on this thread. */

@@ -1,4 +1,4 @@
-import type { Parcel } from "../ts/helpers.js";
+import type { Parcel } from "../ts/engine/helpers.js";
 import type { HelperMail, OpenOrder } from "./messages.js";
 
 /** Below this, handing a buffer over costs more than copying it. */

@@ -1,9 +1,9 @@
 // What passes between a page and its worker: the requests of ts/protocol.ts, whatever they are.
 
-import type { ErrorCode, ErrorReason } from "../ts/errors.js";
-import type { Parcel, READY } from "../ts/helpers.js";
-import type { Operation } from "../ts/protocol.js";
-import type { OpenOptions, Progress } from "../ts/types.js";
+import type { ErrorCode, ErrorReason } from "../ts/engine/errors.js";
+import type { Parcel, READY } from "../ts/engine/helpers.js";
+import type { Operation } from "../ts/engine/protocol.js";
+import type { OpenOptions, Progress } from "../ts/store/types.js";
 
 export interface Opening {
   module: WebAssembly.Module;

@@ -1,10 +1,10 @@
-import { checkOpenOptions } from "../ts/arguments.js";
-import { type Driver, isDriver } from "../ts/driver.js";
-import { invalidInput } from "../ts/errors.js";
-import { openEngine } from "../ts/open-engine.js";
-import type { Engine } from "../ts/protocol.js";
+import { type Driver, isDriver } from "../ts/engine/driver.js";
+import { invalidInput } from "../ts/engine/errors.js";
+import { openEngine } from "../ts/engine/open-engine.js";
+import { checkOpenOptions } from "../ts/engine/options.js";
+import type { Engine } from "../ts/engine/protocol.js";
+import type { OpenOptions } from "../ts/store/types.js";
 import { orBundle } from "../ts/sync/bundle-file.js";
-import type { OpenOptions } from "../ts/types.js";
 import { BrowserStore } from "./browser-store.js";
 import { compileAt } from "./compile.js";
 import { openHere } from "./local.js";

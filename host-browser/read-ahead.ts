@@ -1,4 +1,4 @@
-import { ignore } from "../ts/signals.js";
+import { ignore } from "../ts/engine/signals.js";
 import type { Request } from "./messages.js";
 
 export interface Outcome {

@@ -1,8 +1,8 @@
-import { Admission, type Call, refusalOf } from "../ts/admission.js";
-import { CairnError, messageOf } from "../ts/errors.js";
-import { nextTurn, turnIsOver } from "../ts/event-loop.js";
-import type { Engine, Extras, Fields, Operation, Reply } from "../ts/protocol.js";
-import { watch } from "../ts/signals.js";
+import { Admission, type Call, refusalOf } from "../ts/engine/admission.js";
+import { CairnError, messageOf } from "../ts/engine/errors.js";
+import { nextTurn, turnIsOver } from "../ts/engine/event-loop.js";
+import type { Engine, Extras, Fields, Operation, Reply } from "../ts/engine/protocol.js";
+import { watch } from "../ts/engine/signals.js";
 import { HelperRelay } from "./helpers.js";
 import { Mailbox } from "./mailbox.js";
 import type { HelperMail, Opening, Order, Report } from "./messages.js";

@@ -1,8 +1,8 @@
 // The worker's script. It runs one store's engine for a page, or helps a worker that does.
 
-import { CairnError, messageOf } from "../ts/errors.js";
-import type { Engine, Fields, Operation } from "../ts/protocol.js";
-import { serveErrands } from "../ts/serve-errands.js";
+import { CairnError, messageOf } from "../ts/engine/errors.js";
+import type { Engine, Fields, Operation } from "../ts/engine/protocol.js";
+import { serveErrands } from "../ts/engine/serve-errands.js";
 import { RemoteHelpers } from "./helpers.js";
 import { openHere } from "./local.js";
 import { Mailbox, type Port } from "./mailbox.js";

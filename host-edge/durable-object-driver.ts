@@ -1,5 +1,5 @@
-import type { Driver, Tier } from "../ts/driver.js";
-import { CairnError, invalidInput, messageOf } from "../ts/errors.js";
+import type { Driver, Tier } from "../ts/engine/driver.js";
+import { CairnError, invalidInput, messageOf } from "../ts/engine/errors.js";
 
 /** A row holds 2 MB at most, and is read whole. */
 const ROW_BYTES = 64 << 10;

@@ -2,15 +2,15 @@
 
 import annex from "../cairn-annex.wasm";
 import module from "../cairn.wasm";
-import { checkOpenOptions } from "../ts/arguments.js";
-import { type Driver, isDriver } from "../ts/driver.js";
-import { invalidInput } from "../ts/errors.js";
-import { stopSharingTurns } from "../ts/event-loop.js";
-import { MemoryDriver } from "../ts/memory-driver.js";
-import { openEngine } from "../ts/open-engine.js";
-import { Store } from "../ts/store.js";
+import { MemoryDriver } from "../ts/drivers/memory-driver.js";
+import { type Driver, isDriver } from "../ts/engine/driver.js";
+import { invalidInput } from "../ts/engine/errors.js";
+import { stopSharingTurns } from "../ts/engine/event-loop.js";
+import { openEngine } from "../ts/engine/open-engine.js";
+import { checkOpenOptions } from "../ts/engine/options.js";
+import { Store } from "../ts/store/store.js";
+import type { OpenOptions } from "../ts/store/types.js";
 import { orBundle } from "../ts/sync/bundle-file.js";
-import type { OpenOptions } from "../ts/types.js";
 
 export * from "../ts/index.js";
 

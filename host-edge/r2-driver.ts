@@ -1,8 +1,8 @@
-import { checkText, optional } from "../ts/arguments.js";
-import type { Tier } from "../ts/driver.js";
-import { invalidInput, messageOf } from "../ts/errors.js";
-import { PageCachingDriver } from "../ts/page-cache.js";
-import { sleep } from "../ts/signals.js";
+import { PageCachingDriver } from "../ts/drivers/page-cache.js";
+import { checkText, optional } from "../ts/engine/checks.js";
+import type { Tier } from "../ts/engine/driver.js";
+import { invalidInput, messageOf } from "../ts/engine/errors.js";
+import { sleep } from "../ts/engine/signals.js";
 
 const CACHE_BYTES = 4 << 20;
 /** R2 ends its messages with a code. */

@@ -1,5 +1,5 @@
 import { closeSync, openSync, statSync } from "node:fs";
-import type { Answer, Tier } from "../ts/driver.js";
+import type { Answer, Tier } from "../ts/engine/driver.js";
 import { type Disk, readDirectly } from "./disk.js";
 import { Limiter } from "./limiter.js";
 import { fileError, hasCode } from "./system-errors.js";

@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { unlink } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import type { Tier } from "../ts/driver.js";
-import { CairnError } from "../ts/errors.js";
-import { ignore } from "../ts/signals.js";
+import type { Tier } from "../ts/engine/driver.js";
+import { CairnError } from "../ts/engine/errors.js";
+import { ignore } from "../ts/engine/signals.js";
 import { DirtyFolders } from "./dirty-folders.js";
 import type { Disk } from "./disk.js";
 import { TEMPORARY_FOLDER, sweepTemporaryFiles } from "./layout.js";

@@ -1,6 +1,6 @@
 import { unlink } from "node:fs/promises";
 import { sep } from "node:path";
-import type { Answer, Driver, Tier } from "../ts/driver.js";
+import type { Answer, Driver, Tier } from "../ts/engine/driver.js";
 import { BlockReader } from "./block-reader.js";
 import { BlockWriter } from "./block-writer.js";
 import { Disk } from "./disk.js";

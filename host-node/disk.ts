@@ -1,7 +1,7 @@
 import fs, { type BigIntStats, type PathLike } from "node:fs";
 import { promisify } from "node:util";
-import type { Answer } from "../ts/driver.js";
-import { timeInTurn } from "../ts/event-loop.js";
+import type { Answer } from "../ts/engine/driver.js";
+import { timeInTurn } from "../ts/engine/event-loop.js";
 import { hasCode } from "./system-errors.js";
 
 /** A call that takes this long has waited for the device. */

@@ -1,8 +1,9 @@
-import { checkFlag, checkSelection, optional } from "../ts/arguments.js";
-import { Download, type Piece } from "../ts/download.js";
-import { nextTurn, turnIsOver } from "../ts/event-loop.js";
-import type { Engine } from "../ts/protocol.js";
-import type { GetOptions, LongCallOptions } from "../ts/types.js";
+import { checkFlag, optional } from "../ts/engine/checks.js";
+import { nextTurn, turnIsOver } from "../ts/engine/event-loop.js";
+import type { Engine } from "../ts/engine/protocol.js";
+import { checkSelection } from "../ts/store/arguments.js";
+import { Download, type Piece } from "../ts/store/download.js";
+import type { GetOptions, LongCallOptions } from "../ts/store/types.js";
 import { Disk } from "./disk.js";
 import { replaceWhole } from "./output-target.js";
 import { fileError } from "./system-errors.js";

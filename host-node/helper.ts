@@ -1,7 +1,7 @@
 // The script of a helper's thread.
 
 import { parentPort } from "node:worker_threads";
-import { serveErrands } from "../ts/serve-errands.js";
+import { serveErrands } from "../ts/engine/serve-errands.js";
 
 parentPort?.on(
   "message",

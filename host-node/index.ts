@@ -1,10 +1,10 @@
-import { checkOpenOptions } from "../ts/arguments.js";
-import { type Driver, isDriver } from "../ts/driver.js";
-import { invalidInput } from "../ts/errors.js";
-import { MemoryDriver } from "../ts/memory-driver.js";
-import { openEngine } from "../ts/open-engine.js";
+import { MemoryDriver } from "../ts/drivers/memory-driver.js";
+import { type Driver, isDriver } from "../ts/engine/driver.js";
+import { invalidInput } from "../ts/engine/errors.js";
+import { openEngine } from "../ts/engine/open-engine.js";
+import { checkOpenOptions } from "../ts/engine/options.js";
+import type { OpenOptions } from "../ts/store/types.js";
 import { driverOf, orBundle } from "../ts/sync/bundle-file.js";
-import type { OpenOptions } from "../ts/types.js";
 import { DiskFile } from "./bundle-file.js";
 import { DirectoryDriver } from "./directory-driver.js";
 import { loadModule } from "./module.js";

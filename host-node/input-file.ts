@@ -1,5 +1,5 @@
 import { type BigIntStats, constants } from "node:fs";
-import { CairnError } from "../ts/errors.js";
+import { CairnError } from "../ts/engine/errors.js";
 import type { Disk } from "./disk.js";
 import { stampOf } from "./notes.js";
 import { fileError, hasCode } from "./system-errors.js";

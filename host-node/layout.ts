@@ -3,8 +3,8 @@
 
 import { lstat, mkdir, opendir, readdir, unlink } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { CairnError, invalidInput } from "../ts/errors.js";
-import { ignore } from "../ts/signals.js";
+import { CairnError, invalidInput } from "../ts/engine/errors.js";
+import { ignore } from "../ts/engine/signals.js";
 import type { Disk } from "./disk.js";
 import { hasEnded } from "./owner.js";
 import { fileError, hasCode, storeWriteError } from "./system-errors.js";

@@ -1,4 +1,4 @@
-import { Queue } from "../ts/queue.js";
+import { Queue } from "../ts/engine/queue.js";
 
 /** Runs a bounded number of jobs at a time, in order of arrival. */
 export class Limiter {

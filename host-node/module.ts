@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import { CairnError, messageOf } from "../ts/errors.js";
+import { CairnError, messageOf } from "../ts/engine/errors.js";
 
 const compiled = new Map<string, Promise<WebAssembly.Module>>();
 

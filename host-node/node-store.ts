@@ -1,11 +1,11 @@
-import { checkOptions } from "../ts/arguments.js";
-import { openEngine } from "../ts/open-engine.js";
-import type { Engine } from "../ts/protocol.js";
-import { Store } from "../ts/store.js";
+import { openEngine } from "../ts/engine/open-engine.js";
+import type { Engine } from "../ts/engine/protocol.js";
+import { checkOptions } from "../ts/store/arguments.js";
+import { Store } from "../ts/store/store.js";
+import type { PutResult } from "../ts/store/types.js";
 import type { BundleFile } from "../ts/sync/bundle-file.js";
 import type { Server } from "../ts/sync/senders.js";
 import type { RemoteOptions } from "../ts/sync/types.js";
-import type { PutResult } from "../ts/types.js";
 import { DiskFile } from "./bundle-file.js";
 import { DirectoryDriver } from "./directory-driver.js";
 import { type GetPathOptions, type GetResult, getPath } from "./get-path.js";

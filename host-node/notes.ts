@@ -5,7 +5,7 @@ import { type BigIntStats, rmSync } from "node:fs";
 import { mkdir, readFile, readdir, stat, unlink, writeFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { ignore } from "../ts/signals.js";
+import { ignore } from "../ts/engine/signals.js";
 
 const MOST_FILES = 256;
 /** More than the engine writes. */

@@ -2,8 +2,8 @@ import { randomUUID } from "node:crypto";
 import type { BigIntStats } from "node:fs";
 import { link, lstat, realpath, rename, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { type CairnError, invalidInput } from "../ts/errors.js";
-import { ignore } from "../ts/signals.js";
+import { type CairnError, invalidInput } from "../ts/engine/errors.js";
+import { ignore } from "../ts/engine/signals.js";
 import { isSameFile } from "./paths.js";
 import { hasCode } from "./system-errors.js";
 

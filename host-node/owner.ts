@@ -1,7 +1,7 @@
 // Names this process so that another can later tell that it has ended.
 //
 // An owner is `BOOT_ID.PID_NAMESPACE.TIME_NAMESPACE.PID.START_TIME`. The first three say where the
-// last two have a meaning. `host-native/src/owner.rs` writes and reads the same form.
+// last two have a meaning. `host-native/src/os/owner.rs` writes and reads the same form.
 
 import { readFileSync, readlinkSync, statSync } from "node:fs";
 import { hasCode } from "./system-errors.js";

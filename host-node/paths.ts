@@ -1,8 +1,8 @@
 import type { BigIntStats } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { checkText } from "../ts/arguments.js";
-import { invalidInput } from "../ts/errors.js";
+import { checkText } from "../ts/engine/checks.js";
+import { invalidInput } from "../ts/engine/errors.js";
 
 const SLASH = Buffer.from("/");
 

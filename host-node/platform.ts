@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
-import type { Platform } from "../ts/local-engine.js";
+import type { Platform } from "../ts/engine/local-engine.js";
 import { packagedUrl } from "./module.js";
 import { forgetAllNotes } from "./notes.js";
 

@@ -1,10 +1,11 @@
 import type { BigIntStats } from "node:fs";
 import { realpath, stat } from "node:fs/promises";
-import { checkFlag, checkFunction, checkLabel, checkTexts, optional } from "../ts/arguments.js";
-import { CairnError, invalidInput } from "../ts/errors.js";
-import { type Engine, type Labelled, PIECE_BYTES } from "../ts/protocol.js";
-import type { PutOptions, PutResult } from "../ts/types.js";
-import { putWhole, withUpload } from "../ts/upload.js";
+import { checkFlag, checkFunction, checkTexts, optional } from "../ts/engine/checks.js";
+import { CairnError, invalidInput } from "../ts/engine/errors.js";
+import { type Engine, type Labelled, PIECE_BYTES } from "../ts/engine/protocol.js";
+import { checkLabel } from "../ts/store/arguments.js";
+import type { PutOptions, PutResult } from "../ts/store/types.js";
+import { putWhole, withUpload } from "../ts/store/upload.js";
 import { Disk } from "./disk.js";
 import { InputFile } from "./input-file.js";
 import { Notes } from "./notes.js";

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { appendFile, readdir, stat, statfs, truncate, unlink } from "node:fs/promises";
 import { join } from "node:path";
-import { ignore } from "../ts/signals.js";
+import { ignore } from "../ts/engine/signals.js";
 
 const NAME = "reserve";
 /** For commits and a checkpoint. */

@@ -1,5 +1,5 @@
 import { getSystemErrorMap } from "node:util";
-import { CairnError, type ErrorCode, messageOf } from "../ts/errors.js";
+import { CairnError, type ErrorCode, messageOf } from "../ts/engine/errors.js";
 
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes((error as NodeJS.ErrnoException | undefined)?.code ?? "");

@@ -1,8 +1,8 @@
 import type { BigIntStats } from "node:fs";
 import { readdir, readlink } from "node:fs/promises";
-import type { Answer } from "../ts/driver.js";
-import { nextTurn, turnIsOver } from "../ts/event-loop.js";
-import { type Engine, PIECE_BYTES } from "../ts/protocol.js";
+import type { Answer } from "../ts/engine/driver.js";
+import { nextTurn, turnIsOver } from "../ts/engine/event-loop.js";
+import { type Engine, PIECE_BYTES } from "../ts/engine/protocol.js";
 import { Disk } from "./disk.js";
 import { InputFile, inputError } from "./input-file.js";
 import { stampOf } from "./notes.js";

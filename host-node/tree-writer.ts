@@ -1,6 +1,6 @@
 import { symlink } from "node:fs/promises";
-import { CairnError } from "../ts/errors.js";
-import type { TreeItem } from "../ts/protocol.js";
+import { CairnError } from "../ts/engine/errors.js";
+import type { TreeItem } from "../ts/engine/generated/records.js";
 import type { Disk } from "./disk.js";
 import { joinBytes } from "./paths.js";
 

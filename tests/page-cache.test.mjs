@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { PAGE_BYTES, PageCachingDriver } from "../dist/ts/page-cache.js";
+import { PAGE_BYTES, PageCachingDriver } from "../dist/ts/drivers/page-cache.js";
 import { MIB, noise } from "./conformance/data.mjs";
 import { sameBytes } from "./conformance/expect.mjs";
 

@@ -1,8 +1,8 @@
 // A store as the model cache of transformers.js.
 
 import { findFile, refuseStrayPage, responseOf, storableType } from "./fetch/responses.js";
-import type { Store } from "./store.js";
-import type { Progress } from "./types.js";
+import type { Store } from "./store/store.js";
+import type { Progress } from "./store/types.js";
 
 type OnProgress = (report: { progress: number; loaded: number; total: number }) => void;
 

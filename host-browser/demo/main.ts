@@ -1,4 +1,4 @@
-import { messageOf } from "../../ts/errors.js";
+import { messageOf } from "../../ts/engine/errors.js";
 import { type BrowserStore, type Entry, open } from "../index.js";
 import { compare } from "./comparison.js";
 import { button, bytes, element, percent, say } from "./page.js";

@@ -3,8 +3,8 @@
 
 import { readFile } from "node:fs/promises";
 import { CairnError } from "cairn-store";
-import { Store } from "../../dist/ts/store.js";
-import { errorCodeOf } from "../../dist/ts/abi.js";
+import { Store } from "../../dist/ts/store/store.js";
+import { errorCodeOf } from "../../dist/ts/engine/abi.js";
 
 export const [START, STEP, RESUME, CANCEL] = [1, 2, 3, 4];
 const TIERS = ["hot", "warm", "cold"];

@@ -1,5 +1,5 @@
-import { CairnError, messageOf } from "../errors.js";
-import { ignore, watch } from "../signals.js";
+import { CairnError, messageOf } from "../engine/errors.js";
+import { ignore, watch } from "../engine/signals.js";
 
 export interface Target {
   url: string;

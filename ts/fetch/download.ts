@@ -1,10 +1,10 @@
-import { hasMadeRoom } from "../cache-mode.js";
-import { CairnError, hasCode } from "../errors.js";
-import { type Engine, type Fields, PIECE_BYTES } from "../protocol.js";
-import { ignore } from "../signals.js";
-import type { Store } from "../store.js";
-import type { LongCallOptions } from "../types.js";
-import { withUpload } from "../upload.js";
+import { hasMadeRoom } from "../engine/cache-mode.js";
+import { CairnError, hasCode } from "../engine/errors.js";
+import { type Engine, type Labelled, PIECE_BYTES } from "../engine/protocol.js";
+import { ignore } from "../engine/signals.js";
+import type { Store } from "../store/store.js";
+import type { LongCallOptions } from "../store/types.js";
+import { withUpload } from "../store/upload.js";
 import type { Target } from "./connection.js";
 import { type StoredFile, refuseStrayPage, storableType } from "./responses.js";
 import { SavedParts } from "./saved-parts.js";
@@ -18,7 +18,7 @@ const MAX_ATTEMPTS = 3;
 export interface Job extends Target, Pick<LongCallOptions, "onProgress"> {
   name: string;
   /** `expect` is the ref that the file must have, if that is known. */
-  fields: Fields<"begin">;
+  fields: Labelled & { expect?: string };
 }
 
 type Write = (data: Uint8Array) => Promise<void>;

@@ -1,10 +1,11 @@
-import { checkCount, checkFlag, checkLabel, optional } from "../arguments.js";
-import { hasCode, invalidInput, messageOf } from "../errors.js";
-import type { Engine } from "../protocol.js";
-import { chunksOf } from "../sources.js";
-import type { Store } from "../store.js";
-import type { Entry, FetchOptions } from "../types.js";
-import { putChunks } from "../upload.js";
+import { checkCount, checkFlag, optional } from "../engine/checks.js";
+import { hasCode, invalidInput, messageOf } from "../engine/errors.js";
+import type { Engine } from "../engine/protocol.js";
+import { checkLabel } from "../store/arguments.js";
+import { chunksOf } from "../store/sources.js";
+import type { Store } from "../store/store.js";
+import type { Entry, FetchOptions } from "../store/types.js";
+import { putChunks } from "../store/upload.js";
 import { Download, type Job } from "./download.js";
 import { checkIntegrity } from "./integrity.js";
 import { findFile, responseOf } from "./responses.js";

@@ -1,6 +1,6 @@
-import { checkText } from "../arguments.js";
-import { invalidInput } from "../errors.js";
-import { toHex } from "../protocol.js";
+import { checkText } from "../engine/checks.js";
+import { invalidInput } from "../engine/errors.js";
+import { toHex } from "../engine/protocol.js";
 
 const REF = /^(?:blake3|sha256):[0-9a-f]{64}$/i;
 const SUBRESOURCE_DIGEST = /^sha256-([\w+/-]{43})=?$/;

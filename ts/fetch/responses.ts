@@ -1,9 +1,9 @@
 // Between entries and responses.
 
-import { CairnError, hasCode } from "../errors.js";
-import { toHex } from "../protocol.js";
-import type { Store } from "../store.js";
-import type { Entry } from "../types.js";
+import { CairnError, hasCode } from "../engine/errors.js";
+import { toHex } from "../engine/protocol.js";
+import type { Store } from "../store/store.js";
+import type { Entry } from "../store/types.js";
 
 /** What both a header and a label can hold. */
 const TYPE = /^[ -~]{1,255}$/;

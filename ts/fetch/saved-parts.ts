@@ -1,6 +1,6 @@
-import { hasCode } from "../errors.js";
-import type { Store } from "../store.js";
-import type { Entry } from "../types.js";
+import { hasCode } from "../engine/errors.js";
+import type { Store } from "../store/store.js";
+import type { Entry } from "../store/types.js";
 import { fingerprint } from "./fingerprint.js";
 import type { Position } from "./transfer.js";
 import type { Version } from "./version.js";

@@ -1,5 +1,5 @@
-import { CairnError } from "../errors.js";
-import { sleep, unlessAborted } from "../signals.js";
+import { CairnError } from "../engine/errors.js";
+import { sleep, unlessAborted } from "../engine/signals.js";
 import { Connection, Interruption, type Target } from "./connection.js";
 import { isDoubtful, sequelOf, tailAfter } from "./ending.js";
 import { refuseStrayPage, refuseUndecoded } from "./responses.js";

@@ -1,7 +1,7 @@
 // A bundle's bytes, in a Blob or behind a URL.
 
-import type { Driver, Tier } from "../driver.js";
-import { CairnError, invalidInput, messageOf } from "../errors.js";
+import type { Driver, Tier } from "../engine/driver.js";
+import { CairnError, invalidInput, messageOf } from "../engine/errors.js";
 import type { Connection } from "../fetch/connection.js";
 import { Http, type Pieces, webUrlOf } from "./http.js";
 

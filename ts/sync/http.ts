@@ -1,7 +1,7 @@
-import { checkCount, optional } from "../arguments.js";
-import { CairnError, invalidInput, messageOf } from "../errors.js";
+import { checkCount, optional } from "../engine/checks.js";
+import { CairnError, invalidInput, messageOf } from "../engine/errors.js";
+import { sleep } from "../engine/signals.js";
 import { Connection, Interruption, type Target } from "../fetch/connection.js";
-import { sleep } from "../signals.js";
 import type { RemoteOptions } from "./types.js";
 
 const TIMEOUT = 30_000;

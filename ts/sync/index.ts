@@ -1,13 +1,14 @@
 // Pulling, pushing, healing and bundling.
 
-import { checkFlag, checkText, checkTexts, optional } from "../arguments.js";
-import { invalidInput } from "../errors.js";
-import type { Engine } from "../protocol.js";
-import { ignore, unlessAborted } from "../signals.js";
-import type { LongCallOptions, RepairReport } from "../types.js";
+import { checkFlag, checkText, checkTexts, optional } from "../engine/checks.js";
+import { invalidInput } from "../engine/errors.js";
+import type { Ask, Received } from "../engine/generated/records.js";
+import type { Engine } from "../engine/protocol.js";
+import type { Terms } from "../engine/protocol.js";
+import { ignore, unlessAborted } from "../engine/signals.js";
+import type { LongCallOptions, RepairReport } from "../store/types.js";
 import { BlobFile, type BundleFile, WebFile, readOnly } from "./bundle-file.js";
 import { Http, joined, webUrlOf } from "./http.js";
-import type { Ask, Received, Terms } from "./protocol.js";
 import { type Resume, type Step, drive, exchange, resumeIn } from "./pump.js";
 import { EngineSender, type Sender, Server } from "./senders.js";
 import type {

@@ -1,9 +1,9 @@
 // Keeps a transfer going: fetches what it asks for, several at once, and hands it the answers.
 
-import type { Engine, Fields, Operation } from "../protocol.js";
-import { ignore, unlessAborted } from "../signals.js";
-import type { LongCallOptions } from "../types.js";
-import type { Ask, Halt } from "./protocol.js";
+import type { Ask, Halt } from "../engine/generated/records.js";
+import type { Engine, Fields, Operation } from "../engine/protocol.js";
+import { ignore, unlessAborted } from "../engine/signals.js";
+import type { LongCallOptions } from "../store/types.js";
 
 const IN_FLIGHT = 6;
 const EMPTY = new Uint8Array();

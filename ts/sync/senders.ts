@@ -1,7 +1,7 @@
 // Where a transfer's bytes come from: another engine, a server or a bundle.
 
-import type { CairnError } from "../errors.js";
-import type { Engine } from "../protocol.js";
+import type { CairnError } from "../engine/errors.js";
+import type { Engine } from "../engine/protocol.js";
 import type { Http } from "./http.js";
 import { exchange } from "./pump.js";
 

@@ -1,4 +1,7 @@
-import type { LongCallOptions } from "../types.js";
+import type { Boot } from "../engine/generated/records.js";
+import type { LongCallOptions } from "../store/types.js";
+
+export type { Boot, BundleReport } from "../engine/generated/records.js";
 
 export interface RemoteOptions extends LongCallOptions {
   /** Sent with each request to a URL. */
@@ -29,8 +32,6 @@ export interface SyncReport {
   transferred: number;
 }
 
-export type Boot = "none" | "kernel" | "two-stage" | "combined";
-
 export interface BundleOptions extends LongCallOptions {
   /** Without any, all that may leave the store. */
   ids?: readonly string[];
@@ -39,23 +40,4 @@ export interface BundleOptions extends LongCallOptions {
   modules?: readonly Uint8Array[];
   /** Compresses the modules, which a host must then expand with zstd before it can run them. */
   compress?: boolean;
-}
-
-export interface BundleReport {
-  size: number;
-  artifacts: number;
-  vectors: number;
-  dimensions: number;
-  boot: Boot;
-  modules: {
-    role: string;
-    size: number;
-    compressed: boolean;
-    /** SHAKE-256 of the bytecode. */
-    hash: string;
-    /** Whether the module's header states that hash. */
-    intact: boolean;
-    witnessed: boolean;
-  }[];
-  segments: { id: number; type: number; name: string; offset: number; size: number }[];
 }

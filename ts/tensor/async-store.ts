@@ -1,4 +1,4 @@
-import { ignore } from "../signals.js";
+import { ignore } from "../engine/signals.js";
 import { checkValues } from "./arguments.js";
 import { TensorEngine } from "./engine.js";
 import type * as tts from "./types.js";

@@ -1,7 +1,7 @@
 // Lets a worker wait for a host that answers with promises on another thread. Requests travel as
 // messages. Replies travel through shared memory, as a waiting worker receives no messages.
 
-import { messageOf } from "../errors.js";
+import { messageOf } from "../engine/errors.js";
 import type { AsyncTtsHostIO, TtsHostIO } from "./types.js";
 
 /** The outcome, then the reply's whole length. */

@@ -1,6 +1,7 @@
-import { ABI_VERSION, type Exports, Status, Verb } from "../abi.js";
-import { messageOf } from "../errors.js";
-import { ModuleMemory } from "../module-memory.js";
+import type { Exports } from "../engine/abi.js";
+import { messageOf } from "../engine/errors.js";
+import { ABI_VERSION, Status, Verb } from "../engine/generated/numbers.js";
+import { ModuleMemory } from "../engine/module-memory.js";
 import { checkBlock, checkBudget, checkHost, checkValues } from "./arguments.js";
 import { TtsError, TtsStoreError } from "./errors.js";
 import { HostBridge } from "./host-bridge.js";

@@ -1,8 +1,9 @@
-import { type Imports, Status } from "../abi.js";
-import { type Answer, isPromised } from "../driver.js";
-import type { ModuleMemory } from "../module-memory.js";
-import { ignore } from "../signals.js";
-import { Tickets } from "../tickets.js";
+import type { Imports } from "../engine/abi.js";
+import { type Answer, isPromised } from "../engine/driver.js";
+import { Status } from "../engine/generated/numbers.js";
+import type { ModuleMemory } from "../engine/module-memory.js";
+import { ignore } from "../engine/signals.js";
+import { Tickets } from "../engine/tickets.js";
 import { TtsError } from "./errors.js";
 import { KEY_BYTES, sharedKey, sharedWords } from "./key-map.js";
 import { keepsNoArgument } from "./memory-io.js";

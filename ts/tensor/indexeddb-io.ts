@@ -1,4 +1,4 @@
-import { ignore } from "../signals.js";
+import { ignore } from "../engine/signals.js";
 import { TIER_NAMES, tierName } from "./tiers.js";
 import type { AsyncTtsHostIO } from "./types.js";
 

@@ -1,4 +1,4 @@
-import type { Answer } from "../driver.js";
+import type { Answer } from "../engine/driver.js";
 
 /** The two 64-bit halves of a tensor's 128-bit id. */
 export interface TensorId {

@@ -1,42 +1,8 @@
-// The numbers and signatures of docs/abi.md.
+// The signatures of docs/abi.md.
 
 import type { Tier } from "./driver.js";
 import type { ErrorCode } from "./errors.js";
-
-export const ABI_VERSION = 1;
-
-export const Status = {
-  PROGRESS: 1,
-  OK: 0,
-  NOT_FOUND: -2,
-  IO: -4,
-  CORRUPT: -5,
-  PENDING: -10,
-  EXISTS: -11,
-  NO_SPACE: -12,
-  READ_ONLY: -13,
-  INVALID_INPUT: -14,
-  UNSUPPORTED_FORMAT: -15,
-} as const;
-
-export const Verb = {
-  START: 1,
-  STEP: 2,
-  RESUME: 3,
-  CANCEL: 4,
-  CONTINUE: 5,
-  LENGTH: 6,
-  REMOVE: 7,
-  SAVE: 8,
-  AUDIT: 9,
-  COUNT_ERRANDS: 10,
-  LEND_ERRAND: 11,
-  RUN_ERRAND: 12,
-  SETTLE_ERRAND: 13,
-} as const;
-
-/** What `STEP` returns when it has no reply to give. */
-export const Step = { IDLE: 0, AGAIN: 1 } as const;
+import { Status } from "./generated/numbers.js";
 
 export interface Exports {
   tts_alloc(length: number): number;

@@ -1,4 +1,4 @@
-import type { Answer, Driver, Tier } from "./driver.js";
+import type { Answer, Driver, Tier } from "../engine/driver.js";
 
 export const PAGE_BYTES = 256 << 10;
 const LONGEST_CACHED_READ = 64 << 10;

@@ -1,7 +1,7 @@
 // Vectors, as callers give them and as they travel.
 
-import { invalidInput } from "./errors.js";
-import { toHex } from "./protocol.js";
+import { invalidInput } from "../engine/errors.js";
+import { toHex } from "../engine/protocol.js";
 
 /** Keeps a request far smaller than the module's memory. The module has the real limit. */
 const MAX_VALUES = 1 << 20;

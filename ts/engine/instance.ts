@@ -1,5 +1,6 @@
-import { ABI_VERSION, type Exports, type Imports, Verb } from "./abi.js";
+import type { Exports, Imports } from "./abi.js";
 import { invalidInput } from "./errors.js";
+import { ABI_VERSION, Verb } from "./generated/numbers.js";
 import type { ModuleMemory } from "./module-memory.js";
 
 const ERROR_TEXT_BYTES = 1024;

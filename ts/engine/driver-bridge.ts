@@ -1,6 +1,7 @@
-import { type Imports, Status, errorCodeOf } from "./abi.js";
+import { type Imports, errorCodeOf } from "./abi.js";
 import { type Driver, type Tier, isPromised } from "./driver.js";
 import { CairnError, type ErrorReason, messageOf } from "./errors.js";
+import { Status } from "./generated/numbers.js";
 import type { ModuleMemory } from "./module-memory.js";
 import { ignore } from "./signals.js";
 import { Tickets } from "./tickets.js";

@@ -1,6 +1,7 @@
-import { invalidInput } from "./errors.js";
-import type { Engine, Extras, Opened, Selection, TreeItem } from "./protocol.js";
-import { ignore } from "./signals.js";
+import { invalidInput } from "../engine/errors.js";
+import type { Opened, TreeItem } from "../engine/generated/records.js";
+import type { Engine, Extras, Selection } from "../engine/protocol.js";
+import { ignore } from "../engine/signals.js";
 import type { LongCallOptions } from "./types.js";
 
 const EMPTY: Uint8Array<ArrayBuffer> = new Uint8Array();

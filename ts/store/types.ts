@@ -1,8 +1,21 @@
 // What callers pass in and get back.
 
-import type { Snapshot } from "./snapshot-types.js";
+import type { Hash, Progress, Snapshot } from "../engine/generated/records.js";
 
-export type Hash = "blake3" | "sha256";
+export type {
+  Damage,
+  EmbeddingShape,
+  Entry,
+  Hash,
+  Match,
+  Progress,
+  PutResult,
+  RepairReport,
+  Stats,
+  Tenant,
+  VerifyReport,
+} from "../engine/generated/records.js";
+export type { OpenOptions, SecretKey } from "../engine/options.js";
 
 /** A piece of a streamed source. Text is stored as UTF-8. */
 export type Chunk = string | ArrayBufferView | ArrayBufferLike;
@@ -38,11 +51,6 @@ export interface Embedding extends Vector {
   model: string;
 }
 
-export interface EmbeddingShape {
-  model: string;
-  dimensions: number;
-}
-
 /** What is left out stays as it is, and `null` clears a field or a key of `meta`. */
 export interface Update {
   filename?: string | null;
@@ -57,52 +65,11 @@ export interface Update {
   removeLinks?: readonly string[];
 }
 
-export interface Entry {
-  ref: string;
-  /** For a tree, the sum of its files. */
-  size: number;
-  kind: "file" | "tree";
-  name: string | null;
-  filename: string | null;
-  tags: string[];
-  type: string | null;
-  creator: string | null;
-  tenant: string | null;
-  links: string[];
-  meta: Record<string, string>;
-  embedding: EmbeddingShape | null;
-  /** Milliseconds since 1970. */
-  created: number;
-  modified: number;
-}
-
-/** In bytes. `total` is absent while it is unknown. */
-export interface Progress {
-  done: number;
-  total?: number;
-}
-
 export interface LongCallOptions {
   /** Ends the call, which then rejects with the signal's reason. */
   signal?: AbortSignal;
   onProgress?: (progress: Progress) => void;
 }
-
-export interface OpenOptions {
-  /** Never writes, and does not create a missing store. */
-  readOnly?: boolean;
-  /** Bounds the cache of index and catalog pages. */
-  cacheBytes?: number;
-  /** The most threads that hash, encode and decode. By default one for each core, up to 4. */
-  threads?: number;
-  /** Makes the store a cache of this many bytes: writes delete the entries least recently used. */
-  budget?: number;
-  /** Signs a new store, and must be given whenever that is opened. */
-  key?: SecretKey;
-}
-
-/** 32 bytes, 64 hex digits, or all that a key file holds. */
-export type SecretKey = Uint8Array | string;
 
 /** It is read more than once, and must not change meanwhile. */
 export type EnvelopeSource = string | ArrayBufferView | ArrayBuffer | Blob;
@@ -119,13 +86,6 @@ export interface PutOptions extends Label, LongCallOptions {
   onlyNew?: boolean;
   /** Refuses a new entry if the store has this many. */
   maxArtifacts?: number;
-}
-
-export interface PutResult {
-  ref: string;
-  size: number;
-  /** The new bytes written. */
-  stored: number;
 }
 
 export interface AtOptions {
@@ -181,12 +141,6 @@ export interface SearchOptions extends SimilarOptions {
   model?: string;
 }
 
-export interface Match {
-  entry: Entry;
-  /** The cosine, from -1 to 1. */
-  similarity: number;
-}
-
 /** Times are in milliseconds. */
 export interface GcOptions extends LongCallOptions {
   /** Frees all that can be freed, whatever `budget` and `minAge` say. */
@@ -225,43 +179,4 @@ export interface BackgroundGcOptions extends GcOptions {
 export interface BackgroundGc {
   /** Waits for a run that is under way. */
   stop(): Promise<void>;
-}
-
-export interface Tenant {
-  name: string;
-  artifacts: number;
-  /** The sum of its entries' sizes, which is what `limit` bounds. */
-  size: number;
-  limit: number | null;
-}
-
-export interface Stats {
-  artifacts: number;
-  size: number;
-  stored: number;
-  blocks: number;
-  commits: number;
-  snapshots: number;
-  tenants: Tenant[];
-  format: number;
-}
-
-export interface Damage {
-  name: string | null;
-  ref: string | null;
-  path: string | null;
-  message: string;
-}
-
-export interface VerifyReport {
-  artifacts: number;
-  size: number;
-  damaged: Damage[];
-}
-
-export interface RepairReport {
-  /** What was done, in sentences. */
-  repaired: string[];
-  /** What could not be saved. */
-  damaged: Damage[];
 }

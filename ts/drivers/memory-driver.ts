@@ -1,6 +1,6 @@
-import { checkCount, optional } from "./arguments.js";
-import type { Driver, Tier } from "./driver.js";
-import { CairnError } from "./errors.js";
+import { checkCount, optional } from "../engine/checks.js";
+import type { Driver, Tier } from "../engine/driver.js";
+import { CairnError } from "../engine/errors.js";
 
 /** The part of the budget that is kept for deleting and collecting. */
 const RESERVED_SHARE = 1 / 8;

@@ -1,41 +1,44 @@
-import type { AnnexLoader } from "./annex.js";
+import type { AnnexLoader } from "../engine/annex.js";
+import { checkCount, checkObject, checkText, checkTexts, optional } from "../engine/checks.js";
 import {
-  checkCount,
   checkFilter,
   checkGc,
   checkLabel,
-  checkObject,
   checkOptions,
   checkSearch,
   checkSelection,
-  checkText,
-  checkTexts,
   checkUpdate,
   checkVector,
-  optional,
 } from "./arguments.js";
 import { collectEvery } from "./background-gc.js";
 import { downloadStream, failedStream } from "./download-stream.js";
 import { WholeRead } from "./download.js";
 import { type Direction, type EnvelopeArguments, EnvelopeJob } from "./envelope.js";
 import { valuesOf } from "./embeddings.js";
-import { CairnError, invalidInput } from "./errors.js";
-import { fetchThrough } from "./fetch/index.js";
+import { CairnError, invalidInput } from "../engine/errors.js";
+import { fetchThrough } from "../fetch/index.js";
 import type * as Pel from "./program-types.js";
 import { Programs } from "./programs.js";
-import type { Engine, Fields, Page, Reply } from "./protocol.js";
-import { LastingSignal, ignore, unlessAborted, unlessStuck, withEither } from "./signals.js";
+import type { Engine, Fields, Reply } from "../engine/protocol.js";
+import type { Page } from "../engine/generated/records.js";
+import {
+  LastingSignal,
+  ignore,
+  unlessAborted,
+  unlessStuck,
+  withEither,
+} from "../engine/signals.js";
 import { Snapshots } from "./snapshots.js";
-import type { BundleFile } from "./sync/bundle-file.js";
-import * as sync from "./sync/index.js";
-import { EngineSender, type Server } from "./sync/senders.js";
+import type { BundleFile } from "../sync/bundle-file.js";
+import * as sync from "../sync/index.js";
+import { EngineSender, type Server } from "../sync/senders.js";
 import type {
   BundleOptions,
   BundleReport,
   RemoteOptions,
   SyncOptions,
   SyncReport,
-} from "./sync/types.js";
+} from "../sync/types.js";
 import type {
   AtOptions,
   BackgroundGc,

@@ -1,16 +1,20 @@
 // The calls about programs, receipts and the feed of changes.
 
-import { Annex, type AnnexLoader } from "./annex.js";
+import { Annex, type AnnexLoader } from "../engine/annex.js";
 import {
   checkCount,
   checkFlag,
   checkKey,
-  checkOptions,
   checkText,
   checkTexts,
   optional,
-} from "./arguments.js";
-import { invalidInput, messageOf } from "./errors.js";
+} from "../engine/checks.js";
+import { viewOf } from "../engine/checks.js";
+import { invalidInput, messageOf } from "../engine/errors.js";
+import type { Domain, Paused, TraceFormat } from "../engine/generated/records.js";
+import type { Engine, Fields, Operation, Reply } from "../engine/protocol.js";
+import { type Signal, ignore, watch, withEither } from "../engine/signals.js";
+import { checkOptions } from "./arguments.js";
 import type {
   ChangeBatch,
   CheckedReceipt,
@@ -25,36 +29,14 @@ import type {
   Trace,
   TraceOptions,
 } from "./program-types.js";
-import type { Engine } from "./protocol.js";
-import { type Signal, ignore, watch, withEither } from "./signals.js";
-import { viewOf } from "./sources.js";
 import type { LongCallOptions } from "./types.js";
 
 const DEFAULT_INTERVAL = 500;
 /** A timer takes anything longer for 0. */
 const MAX_INTERVAL = 2 ** 31 - 1;
 
-interface Replies {
-  run: RunResult;
-  replay: CheckedReceipt;
-  check: CheckedReceipt;
-  certify: CheckedReceipt;
-  public_key: { key: string };
-  publish: Receipt;
-  receipts: { receipts: Receipt[]; next: string | null };
-  trace: Trace;
-  horizons: Horizons;
-  changes: ChangeBatch;
-}
-
-/** A job that stands still until the host lets it proceed. Its data is a question for the annex. */
-interface Paused {
-  job: number;
-  done: number;
-}
-
-/** Their fields are in docs/abi.md. */
-export type ProgramOperations = Record<keyof Replies | "proceed", [object, Paused | object]>;
+/** What an operation gives once its job has ended. */
+type Outcome<O extends Operation> = Exclude<Reply<O>, Paused>;
 
 /** Runs one public call of the store. */
 type Call = <T>(work: (engine: Engine) => Promise<T>, options?: LongCallOptions) => Promise<T>;
@@ -110,7 +92,7 @@ export class Programs {
     const checked = checkOptions(filter);
     const names = ["domain", "program", "input", "output", "at"] as const;
     const texts = names.map((name) => [name, optional(checkText, checked[name], name)]);
-    const fields: Record<string, string | null> = Object.fromEntries(texts);
+    const fields: Fields<"receipts"> = Object.fromEntries(texts);
     do {
       const page = await this.#request("receipts", fields, checked);
       yield* page.receipts;
@@ -122,7 +104,7 @@ export class Programs {
     const checked = checkOptions(options);
     const fields = {
       id: checkText(id, "id"),
-      format: optional(checkText, checked.format, "format"),
+      format: optional(checkText, checked.format, "format") as TraceFormat | undefined,
       depth: optional(checkCount, checked.depth, "depth"),
       at: optional(checkText, checked.at, "at"),
     };
@@ -132,7 +114,10 @@ export class Programs {
   async horizon(domain?: unknown, age?: unknown): Promise<Horizons> {
     if (domain === undefined) return this.#request("horizons", {});
     const checkedAge = age === null ? null : checkCount(age, "age");
-    return this.#request("horizons", { domain: checkText(domain, "domain"), age: checkedAge });
+    return this.#request("horizons", {
+      domain: checkText(domain, "domain") as Domain,
+      age: checkedAge,
+    });
   }
 
   async changes(cursor: unknown, options?: LongCallOptions): Promise<ChangeBatch> {
@@ -150,19 +135,19 @@ export class Programs {
     }
   }
 
-  #request<O extends keyof Replies>(
+  #request<O extends Operation>(
     operation: O,
-    fields: object,
+    fields: Fields<O>,
     { signal, onProgress }: LongCallOptions = {},
     data?: Uint8Array | string,
-  ): Promise<Replies[O]> {
-    const work = async (engine: Engine, stopping: AbortSignal): Promise<Replies[O]> => {
+  ): Promise<Outcome<O>> {
+    const work = async (engine: Engine, stopping: AbortSignal): Promise<Outcome<O>> => {
       let annex: Annex | undefined;
       let question = new Uint8Array();
       const onData = (bytes: Uint8Array): void => void (question = bytes.slice());
-      let reply = await engine.request<keyof Replies>(operation, fields, { data, onData, signal });
+      let reply: object = await engine.request(operation, fields, { data, onData, signal });
       while ("job" in reply) {
-        const { job, done } = reply;
+        const { job, done } = reply as Paused;
         let answer: Uint8Array | undefined;
         try {
           stopping.throwIfAborted();
@@ -175,7 +160,7 @@ export class Programs {
         }
         reply = await engine.request("proceed", { job }, { data: answer, onData });
       }
-      return reply as Replies[O];
+      return reply as Outcome<O>;
     };
     return this.#call((engine) => withEither(signal, this.#closing, (it) => work(engine, it)), {
       signal,
@@ -183,7 +168,7 @@ export class Programs {
   }
 }
 
-function promotion(id: string, options: PublishOptions | undefined): object {
+function promotion(id: string, options: PublishOptions | undefined): Fields<"publish"> {
   const snapshot = optional(checkFlag, checkOptions(options).snapshot, "snapshot");
   return { id: checkText(id, "id"), snapshot, now: Date.now() };
 }

@@ -1,3 +1,5 @@
+import type { Reason } from "./generated/records.js";
+
 /** What went wrong, in terms of what a caller can do about it. Codes are stable; wording is not. */
 export type ErrorCode =
   | "NOT_FOUND"
@@ -10,21 +12,7 @@ export type ErrorCode =
   | "IO";
 
 /** Narrows a code, where a caller may want to tell its causes apart. */
-export type ErrorReason =
-  | "limit"
-  | "dimension"
-  | "not_finite"
-  | "exists"
-  | "quota"
-  | "count"
-  | "evicted"
-  | "missing"
-  | "bad_magic"
-  | "bad_version"
-  | "bad_hmac"
-  | "decompression"
-  | "hash_mismatch"
-  | "too_large";
+export type ErrorReason = Reason | "evicted";
 
 export class CairnError extends Error {
   override readonly name = "CairnError";

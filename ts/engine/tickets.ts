@@ -1,5 +1,5 @@
-import { Status } from "./abi.js";
 import { type Answer, isPromised } from "./driver.js";
+import { Status } from "./generated/numbers.js";
 
 /** Turns the promises of a host into `PENDING`, and their outcomes into repeated imports. */
 export class Tickets {

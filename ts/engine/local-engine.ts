@@ -1,13 +1,14 @@
-import { Status, Step } from "./abi.js";
 import { Admission, type Call, refusalOf } from "./admission.js";
-import { checkOpenOptions } from "./arguments.js";
 import { DriverBridge } from "./driver-bridge.js";
 import type { Driver } from "./driver.js";
 import { CairnError, messageOf } from "./errors.js";
 import { nextTurn, timeInTurn, turnIsOver } from "./event-loop.js";
+import { Status, Step } from "./generated/numbers.js";
 import { Helpers, type StartHelper } from "./helpers.js";
 import { Instance, type RawReply } from "./instance.js";
 import { ModuleMemory } from "./module-memory.js";
+import { checkOpenOptions } from "./options.js";
+import type { OpenOptions } from "./options.js";
 import {
   type Engine,
   type Extras,
@@ -17,7 +18,6 @@ import {
   toHex,
 } from "./protocol.js";
 import { ignore, watch } from "./signals.js";
-import type { OpenOptions } from "./types.js";
 
 const SEED_BYTES = 24;
 const MAX_ID = 2 ** 30 - 1;

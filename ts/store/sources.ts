@@ -1,8 +1,9 @@
 // Brings every kind of source to one shape.
 
-import { invalidInput } from "./errors.js";
-import { PIECE_BYTES } from "./protocol.js";
-import { ignore } from "./signals.js";
+import { isA, viewOf } from "../engine/checks.js";
+import { invalidInput } from "../engine/errors.js";
+import { PIECE_BYTES } from "../engine/protocol.js";
+import { ignore } from "../engine/signals.js";
 
 export interface Chunks {
   /** In bytes, if known beforehand. */
@@ -12,21 +13,6 @@ export interface Chunks {
   next(): Promise<{ done?: boolean; value?: unknown }>;
   /** Tells the producer that no more will be read. */
   cancel(): unknown;
-}
-
-/** The bytes of a buffer or a view, without copying. */
-export function viewOf(value: unknown): Uint8Array | undefined {
-  try {
-    if (value instanceof Uint8Array && value.length > 0) return value;
-    if (ArrayBuffer.isView(value)) {
-      return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
-    }
-    return isA(value, "ArrayBuffer") || isA(value, "SharedArrayBuffer")
-      ? new Uint8Array(value as ArrayBuffer)
-      : undefined;
-  } catch {
-    throw invalidInput("the source's buffer is detached");
-  }
 }
 
 /** All of a source, if it is at hand and small enough for a single request. */
@@ -100,11 +86,6 @@ function fromIterable(iterable: AsyncIterable<unknown> & { destroy?(): void }): 
       return iterator.return?.();
     },
   };
-}
-
-/** Unlike `instanceof`, this also knows objects from another realm. */
-function isA(value: unknown, tag: string): boolean {
-  return Object.prototype.toString.call(value) === `[object ${tag}]`;
 }
 
 function hasMethod(value: unknown, name: PropertyKey): boolean {

@@ -1,7 +1,7 @@
-import { hasMadeRoom } from "./cache-mode.js";
+import { hasMadeRoom } from "../engine/cache-mode.js";
+import { type Engine, type Fields, type Labelled, PIECE_BYTES } from "../engine/protocol.js";
+import { type Signal, ignore, unlessAborted, withEither } from "../engine/signals.js";
 import { Pieces } from "./pieces.js";
-import { type Engine, type Fields, type Labelled, PIECE_BYTES } from "./protocol.js";
-import { type Signal, ignore, unlessAborted, withEither } from "./signals.js";
 import { type Chunks, chunksOf, smallDataOf } from "./sources.js";
 import type { LongCallOptions, PutResult } from "./types.js";
 
@@ -77,7 +77,7 @@ export async function withUpload(
 ): Promise<PutResult> {
   const { upload, store } = await engine.request("begin", fields, { signal });
   try {
-    await fill(upload, store);
+    await fill(upload, store ?? "");
     return await engine.request("commit", { upload, now: Date.now() }, { signal, onData: onNotes });
   } catch (error) {
     await engine.request("abort", { upload }).catch(ignore);

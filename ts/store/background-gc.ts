@@ -1,6 +1,7 @@
-import { checkCount, checkFunction, checkGc, checkOptions, optional } from "./arguments.js";
-import { invalidInput } from "./errors.js";
-import { type Signal, ignore, watch } from "./signals.js";
+import { checkCount, checkFunction, optional } from "../engine/checks.js";
+import { invalidInput } from "../engine/errors.js";
+import { type Signal, ignore, watch } from "../engine/signals.js";
+import { checkGc, checkOptions } from "./arguments.js";
 import type { BackgroundGc, BackgroundGcOptions, GcOptions, GcReport } from "./types.js";
 
 /** A timer takes anything longer for 0. */

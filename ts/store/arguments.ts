@@ -1,67 +1,40 @@
-// Checks that arguments have the right shape, and copies them so that later changes do no harm.
+// Turns the arguments of the store's calls into the fields of requests.
 // What makes a name or a ref valid is for the module to say.
 
-import { checkNumbers, checkValues, isList } from "./embeddings.js";
-import { invalidInput } from "./errors.js";
+import {
+  checkCount,
+  checkFlag,
+  checkFunction,
+  checkObject,
+  checkText,
+  checkTexts,
+  optional,
+} from "../engine/checks.js";
+import { invalidInput } from "../engine/errors.js";
+import type { EmbeddingFields } from "../engine/generated/records.js";
 import {
   type Changes,
-  type EmbeddingFields,
   type Filter,
   type GcFields,
   type Labelled,
   type Selection,
   toHex,
-} from "./protocol.js";
-import { viewOf } from "./sources.js";
+} from "../engine/protocol.js";
+import { checkNumbers, checkValues, isList } from "./embeddings.js";
 import type {
   Embedding,
   GcOptions,
   GetOptions,
   ListOptions,
   LongCallOptions,
-  OpenOptions,
   PutOptions,
   SearchOptions,
   Update,
 } from "./types.js";
 
-/** Keeps a request far smaller than the module's memory. */
-const MAX_TEXT_LENGTH = 1 << 20;
-const LONE_SURROGATE = /\p{Surrogate}/u;
 const DEFAULT_MATCHES = 10;
 const MAX_MATCHES = 2 ** 32 - 1;
 const NO_OPTIONS = Object.freeze({});
-
-export function checkText(value: unknown, what: string): string {
-  if (typeof value !== "string") throw invalidInput(`${what} must be a string`);
-  if (value.length > MAX_TEXT_LENGTH) throw invalidInput(`${what} is too long`, "limit");
-  // UTF-8 cannot hold one, so two different strings would be stored as the same.
-  if (LONE_SURROGATE.test(value)) throw invalidInput(`${what} holds a lone surrogate`);
-  return value;
-}
-
-export function checkTexts(value: unknown, what: string): string[] {
-  if (!Array.isArray(value)) throw invalidInput(`${what} must be an array of strings`);
-  return Array.from(value, (item) => checkText(item, `each of ${what}`));
-}
-
-export function checkFlag(value: unknown, what: string): boolean {
-  if (typeof value !== "boolean") throw invalidInput(`${what} must be true or false`);
-  return value;
-}
-
-export function checkFunction(value: unknown, what: string): void {
-  if (typeof value !== "function") throw invalidInput(`${what} must be a function`);
-}
-
-/** Applies `check`, unless the value is left out. `null` counts as left out, as in an entry. */
-export function optional<T>(
-  check: (value: unknown, what: string) => T,
-  value: unknown,
-  what: string,
-): T | undefined {
-  return value === undefined || value === null ? undefined : check(value, what);
-}
 
 /** Checks what all long calls take, and throws the signal's reason if it has aborted already. */
 export function checkOptions<T extends LongCallOptions>(options: T | undefined): Partial<T> {
@@ -70,24 +43,6 @@ export function checkOptions<T extends LongCallOptions>(options: T | undefined):
   optional(checkFunction, options.onProgress, "onProgress");
   optional(checkSignal, options.signal, "signal")?.throwIfAborted();
   return options;
-}
-
-export function checkOpenOptions(options: OpenOptions = NO_OPTIONS): OpenOptions {
-  checkObject(options, "options");
-  return {
-    readOnly: optional(checkFlag, options.readOnly, "readOnly"),
-    cacheBytes: optional(checkCount, options.cacheBytes, "cacheBytes"),
-    threads: optional(checkCount, options.threads, "threads"),
-    budget: optional(checkCount, options.budget, "budget"),
-    key: optional(checkKey, options.key, "key"),
-  };
-}
-
-/** Makes no copy, so that its owner can wipe the only one. */
-export function checkKey(value: unknown, what: string): Uint8Array | string {
-  const key = typeof value === "string" ? value : viewOf(value);
-  if (key === undefined) throw invalidInput(`${what} must be 32 bytes, or 64 hex digits`);
-  return key;
 }
 
 export function checkLabel(options: PutOptions): Labelled {
@@ -212,20 +167,6 @@ function checkEmbedding(value: unknown, what: string): EmbeddingFields {
   const embedding = checkVector(value, what);
   if (embedding.model === undefined) throw invalidInput(`${what} must be { model, values }`);
   return embedding;
-}
-
-export function checkObject(value: unknown, what: string): object {
-  if (typeof value !== "object" || value === null || Symbol.iterator in value) {
-    throw invalidInput(`${what} must be a plain object`);
-  }
-  return value;
-}
-
-export function checkCount(value: unknown, what: string): number {
-  if (typeof value !== "number" || !Number.isSafeInteger(value) || value < 0) {
-    throw invalidInput(`${what} must be a whole number, 0 or more`);
-  }
-  return value;
 }
 
 function checkSignal(value: unknown, what: string): AbortSignal {

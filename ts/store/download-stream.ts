@@ -1,6 +1,6 @@
+import type { Engine, Selection } from "../engine/protocol.js";
+import { type Signal, ignore, watch } from "../engine/signals.js";
 import { Download } from "./download.js";
-import type { Engine, Selection } from "./protocol.js";
-import { type Signal, ignore, watch } from "./signals.js";
 import type { LongCallOptions } from "./types.js";
 
 type Bytes = Uint8Array<ArrayBuffer>;

@@ -1,15 +1,9 @@
 // `store.snapshot`. Each call takes a snapshot's name, or 4 or more digits that start its id.
 
-import {
-  checkCount,
-  checkFlag,
-  checkObject,
-  checkOptions,
-  checkText,
-  optional,
-} from "./arguments.js";
-import { invalidInput } from "./errors.js";
-import type { Engine, Fields, Reply } from "./protocol.js";
+import { checkCount, checkFlag, checkObject, checkText, optional } from "../engine/checks.js";
+import { invalidInput } from "../engine/errors.js";
+import type { Engine, Fields, Reply } from "../engine/protocol.js";
+import { checkOptions } from "./arguments.js";
 import type { Change, Content, Restored, Retention, Snapshot } from "./snapshot-types.js";
 
 /** Runs one public call of a store. */

@@ -1,6 +1,7 @@
 // What runs on a helper's thread.
 
-import { type Imports, Status } from "./abi.js";
+import type { Imports } from "./abi.js";
+import { Status } from "./generated/numbers.js";
 import { type Parcel, READY, pack } from "./helpers.js";
 import { Instance } from "./instance.js";
 import { ModuleMemory } from "./module-memory.js";

@@ -2,8 +2,8 @@ import { keepingWithin } from "./cache-mode.js";
 import type { Driver } from "./driver.js";
 import { CairnError, hasCode, messageOf } from "./errors.js";
 import { LocalEngine, type Platform } from "./local-engine.js";
+import type { OpenOptions } from "./options.js";
 import type { Engine } from "./protocol.js";
-import type { OpenOptions } from "./types.js";
 
 const COLLECTING: ReadonlySet<string> = new Set(["gc", "evict"]);
 /** These make room, but need some first. */

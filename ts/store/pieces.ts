@@ -1,8 +1,9 @@
-import { invalidInput } from "./errors.js";
-import { nextTurn, turnIsOver } from "./event-loop.js";
-import { PIECE_BYTES } from "./protocol.js";
-import { ignore } from "./signals.js";
-import { type Chunks, viewOf } from "./sources.js";
+import { viewOf } from "../engine/checks.js";
+import { invalidInput } from "../engine/errors.js";
+import { nextTurn, turnIsOver } from "../engine/event-loop.js";
+import { PIECE_BYTES } from "../engine/protocol.js";
+import { ignore } from "../engine/signals.js";
+import type { Chunks } from "./sources.js";
 
 const EMPTY: Uint8Array = new Uint8Array();
 const encoder = new TextEncoder();

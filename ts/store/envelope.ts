@@ -1,11 +1,14 @@
 // Signed envelopes. The module says which bytes it wants next, and this fetches them.
 
-import { checkCount, checkKey, checkOptions, optional } from "./arguments.js";
-import { invalidInput } from "./errors.js";
-import { nextTurn, turnIsOver } from "./event-loop.js";
-import { type Engine, type JobStep, PIECE_BYTES } from "./protocol.js";
-import { ignore } from "./signals.js";
-import { isBlob, viewOf } from "./sources.js";
+import { checkCount, checkKey, optional } from "../engine/checks.js";
+import { viewOf } from "../engine/checks.js";
+import { invalidInput } from "../engine/errors.js";
+import { nextTurn, turnIsOver } from "../engine/event-loop.js";
+import type { JobStep } from "../engine/generated/records.js";
+import { type Engine, PIECE_BYTES } from "../engine/protocol.js";
+import { ignore } from "../engine/signals.js";
+import { checkOptions } from "./arguments.js";
+import { isBlob } from "./sources.js";
 import type { EnvelopeOptions, EnvelopeSource, SecretKey } from "./types.js";
 
 type Bytes = Uint8Array<ArrayBuffer>;
