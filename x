@@ -20,9 +20,9 @@ Usage: ./x COMMAND
 
   run ARGS       build, then run `cairn ARGS`
   build [PART]   build everything, or one of: wasm, command, package
-  test [PART]    run every check, or one of: lint, rust, hosts, surface, simulation, webkit
+  test [PART]    run every check, or one of: quick, lint, rust, hosts, surface, simulation, webkit
   bench [NAME]   run Cairn and its peers side by side
-  record [PART]  write down what releases must keep, or one of: surface, fixtures
+  record [PART]  write down what releases must keep, or one of: protocol, surface, fixtures
   demo [PORT]    serve the demo page on this machine
   fuzz TARGET    run one of the fuzzers in fuzz/fuzz_targets
 TEXT
@@ -46,6 +46,7 @@ case $action in
     declare -F "test_${1:-all}" >/dev/null || { usage >&2; exit 2; }
     cd "$ROOT"
     claim_cache
+    trap show_stage_times EXIT
     "test_${1:-all}"
     ;;
   bench)

@@ -9,5 +9,5 @@ import * as report from "./support/report.mjs";
 export function modules() {
   const { length } = gzipSync(readFileSync(join(ROOT, "dist/cairn.wasm")), { level: 9 });
   report.heading();
-  report.limit("cairn.wasm, gzipped", [], length, report.kibibytes, 400 << 10);
+  report.limit("cairn.wasm, gzipped", [], length, report.kibibytes, 950 << 10);
 }

@@ -1,5 +1,29 @@
 # Writes down what later releases must keep. See docs/compatibility.md.
 
+protocol_input() {
+  cat crates/cairn-protocol/{Cargo.toml,src/*.rs,examples/*.rs} scripts/record.sh
+  grep -A1 -e '"ts-rs"$' Cargo.lock
+  grep '"prettier"' package.json
+}
+
+make_protocol() {
+  need_rust
+  need_npm_packages . --ignore-scripts
+  cargo run -p cairn-protocol --features typescript --example typescript "$1"
+  node_modules/.bin/prettier --log-level warn --print-width 100 --write "$1"/*.ts
+}
+
+test_protocol() {
+  keep protocol
+  diff -ru ts/engine/generated "$KEPT" ||
+    die "the TypeScript of the protocol is stale. Run: ./x record protocol"
+}
+
+record_protocol() {
+  keep protocol
+  cp "$KEPT"/* ts/engine/generated
+}
+
 list_surface() {
   build_all
   cargo doc --release --no-deps --lib \
@@ -31,6 +55,7 @@ record_fixtures() {
 }
 
 record_all() {
+  record_protocol
   record_surface
   record_fixtures
 }

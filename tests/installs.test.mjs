@@ -14,7 +14,14 @@ import { scratch } from "./support/scratch.mjs";
 const { CAIRN_BUILD_CACHE, CARGO_TARGET_DIR } = process.env;
 assert.ok(CAIRN_BUILD_CACHE && CARGO_TARGET_DIR, "./x test sets these");
 
-const CRATES = ["cairn", "cairn-bundle", "cairn-core", "cairn-envelope", "cairn-tensor"];
+const CRATES = [
+  "cairn",
+  "cairn-bundle",
+  "cairn-core",
+  "cairn-envelope",
+  "cairn-protocol",
+  "cairn-tensor",
+];
 const LICENCES = ["LICENSE-APACHE", "LICENSE-MIT"];
 const { version } = JSON.parse(await readFile(join(ROOT, "package.json")));
 const unoptimised = (crates) =>

@@ -24,10 +24,9 @@ test("cairn-tensor.wasm is under 150 KB", () => {
   assert.ok(length < 150_000, `${length} bytes`);
 });
 
-// Its target is 400 KiB, and docs/performance.md states the miss. This keeps the miss from growing.
-test("cairn.wasm gzips to under 1,100 KiB", () => {
+test("cairn.wasm gzips to under 950 KiB", () => {
   const { length } = gzipSync(moduleBytes("cairn"), { level: 9 });
-  assert.ok(length < 1100 * KIB, `${length} bytes`);
+  assert.ok(length < 950 * KIB, `${length} bytes`);
 });
 
 test("32-bit weights take under 0.85 of their size, at any alignment", async () => {

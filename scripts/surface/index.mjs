@@ -2,19 +2,23 @@
 
 import { signaturesOf } from "./modules.mjs";
 import { commands } from "./command.mjs";
+import { requests } from "./requests.mjs";
 import { crates } from "./rust.mjs";
 import { declarationsOf, entryPoints } from "./typescript.mjs";
 
 const MODULES = ["", "-tensor", "-annex", "-kernel", "-interpreter", "-combined"];
 const PROTOCOL = {
-  "dist/ts/abi.d.ts": ["ABI_VERSION", "Status", "Step", "Verb"],
-  "dist/ts/protocol.d.ts": ["Fields"],
+  "dist/ts/engine/generated/numbers.d.ts": ["ABI_VERSION", "Status", "Step", "Verb"],
+  "dist/ts/engine/generated/operations.d.ts": ["Operations"],
+  "dist/ts/engine/generated/records.d.ts": ["Failure", "Progress"],
 };
 
 const SECTIONS = {
   "The command": commands(),
   "The ABI": [
     ...MODULES.flatMap((suffix) => signaturesOf(`dist/cairn${suffix}.wasm`)),
+    "The requests that dist/cairn.wasm parses",
+    ...requests(),
     ...declarationsOf(PROTOCOL),
   ],
   TypeScript: entryPoints(),
