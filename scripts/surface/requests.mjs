@@ -2,7 +2,7 @@
 
 import { PlainHost } from "../../tests/hosts/plain.mjs";
 
-const UNKNOWN = { "?": 0 };
+const UNKNOWN = { "?": {} };
 const REFUSAL = /unknown \w+ .\?.[:,] (?:expected one of|there are none)(.*?)(?: at line|$)/;
 
 /** Each operation with its fields, and with those of a field that is an object. */

@@ -81,7 +81,8 @@ impl Reader {
         let reads_before = self.files.reads.get();
         let took = seconds(|| {
             for number in (0..LOOKUPS).map(|_| fastrand::u64(numbers.clone())) {
-                let found = block_on(self.context.locate(&[ObjectKey::chunk(key(number))])).unwrap();
+                let found =
+                    block_on(self.context.locate(&[ObjectKey::chunk(key(number))])).unwrap();
                 assert_eq!(found, [(number < self.count).then(|| location(number))]);
             }
         });
