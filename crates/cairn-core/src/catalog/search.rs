@@ -3,6 +3,7 @@
 use super::sieve::Sieve;
 use super::vector::{Values, wrong_dimension};
 use super::{Entry, Totals, Vector, keys, malformed};
+use crate::collections::HashSet;
 use crate::error::error;
 use crate::table::{Span, TableView};
 use crate::task::Turns;
@@ -186,12 +187,15 @@ impl Sifted {
             bounds.extend(indices.map(|at| (Score::new(self.sieve.bound(at, &probe)), at as u32)));
             yield_now().await;
         }
-        let mut bounds = BinaryHeap::from(bounds);
+        let (mut bounds, mut offered) = (BinaryHeap::from(bounds), HashSet::default());
         while let Some((bound, index)) = bounds.pop()
             && ranking.could_take(bound)
         {
             let key = [&self.prefix, self.sieve.key(index as usize)].concat();
-            ranking.offer(&key, table.get(&key).await?.as_deref())?;
+            // A vector that has been written again has several rows.
+            if offered.insert(key.clone()) {
+                ranking.offer(&key, table.get(&key).await?.as_deref())?;
+            }
             if bounds.len().is_multiple_of(READS_PER_TURN) {
                 yield_now().await;
             }
