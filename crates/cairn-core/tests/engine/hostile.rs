@@ -14,17 +14,28 @@ use cairn_core::{Access, Config, Entry, Folder, HashId, Label, MemoryIo, Query, 
 use futures_executor::block_on;
 use std::rc::Rc;
 
-pub fn object(bytes: &[u8]) {
-    let [encoding, low, high, stored @ ..] = bytes else { return };
+/// An encoding, a plain length and stored bytes. Says whether they decode. A delta rests on [`base`].
+pub fn decodes(bytes: &[u8]) -> bool {
+    let [encoding, low, high, stored @ ..] = bytes else { return false };
+    let Some(encoding) = Encoding::from_id(*encoding) else { return false };
     let mut plain = vec![0; u16::from_le_bytes([*low, *high]).into()];
-    let mut codec = Codec::default();
-    codec.decode(Encoding::from_id(encoding % 4).unwrap(), stored, &mut plain);
+    let (mut codec, base) = (Codec::default(), base());
+    let decodes = codec.decode_on(Some(&base), encoding, stored, &mut plain).is_some();
 
     let mut encoded = Vec::new();
     let encoding = codec.encode(&plain, &mut encoded);
     let mut again = vec![1; plain.len()];
     codec.decode(encoding, &encoded, &mut again).unwrap();
     assert_eq!(again, plain);
+    decodes
+}
+
+pub fn object(bytes: &[u8]) {
+    decodes(bytes);
+}
+
+pub fn base() -> Vec<u8> {
+    (0..375_u16).flat_map(|it| Ref::of(HashId::Blake3, &it.to_le_bytes()).digest).collect()
 }
 
 /// The parsers of what lies inside objects and rows.

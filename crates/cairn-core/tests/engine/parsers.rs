@@ -2,13 +2,14 @@
 
 use crate::hostile;
 use crate::support::*;
-use cairn_core::asl::encoding::Codec;
+use cairn_core::asl::encoding::{Codec, Dictionary, Effort, Encoding};
 use cairn_core::cas::manifest::{Link, Node};
 use cairn_core::cas::tree::ListingBuilder;
 use cairn_core::log::frame::Frame;
 use cairn_core::table::Part;
 use cairn_core::{Artifact, Child, Folder, HashId, Kind, Ref};
 use fastrand::Rng;
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::{any, env, fs};
 
@@ -56,18 +57,34 @@ fn last_body(folder: Folder) -> Vec<u8> {
     block_on(Frame::read(&*io, keys.pop().unwrap())).unwrap().unwrap().body().to_vec()
 }
 
+fn sample_object(rng: &mut Rng) -> Vec<u8> {
+    let (len, base, mut codec) = (rng.usize(1..12_000), hostile::base(), Codec::default());
+    let mut bytes = [&[Encoding::Delta as u8][..], &(len as u16).to_le_bytes()].concat();
+    let plain = match rng.u8(..5) {
+        0 => prose(rng, len),
+        1 => noise(rng, len),
+        2 => {
+            let mut plain = base[..len].to_vec();
+            plain[rng.usize(..len)] ^= 1;
+            let frame = codec.encode_delta(Effort::Quick, &plain, &mut Dictionary::new(&base));
+            return [&bytes[..], blake3::hash(&base).as_bytes(), frame.unwrap()].concat();
+        }
+        kind => weights(rng, len, 2 * usize::from(kind - 2)),
+    };
+    bytes[0] = codec.encode(&plain, &mut bytes) as u8;
+    bytes
+}
+
 #[test]
 fn objects() {
-    check_mutations(3000, hostile::object, |rng| {
-        let len = rng.usize(..12_000);
-        let plain = match rng.u8(..3) {
-            0 => prose(rng, len),
-            width => weights(rng, len, 2 * usize::from(width)),
-        };
-        let mut bytes = [&[0][..], &(len as u16).to_le_bytes()].concat();
-        bytes[0] = Codec::default().encode(&plain, &mut bytes) as u8;
-        bytes
-    });
+    check_mutations(5000, hostile::object, sample_object);
+}
+
+#[test]
+fn the_samples_of_objects_reach_every_decoder() {
+    let samples = (0..100).map(|seed| sample_object(&mut Rng::with_seed(seed)));
+    let reached: BTreeSet<_> = samples.filter(|it| hostile::decodes(it)).map(|it| it[0]).collect();
+    assert_eq!(reached, (0..=u8::MAX).filter(|&id| Encoding::from_id(id).is_some()).collect());
 }
 
 #[test]
