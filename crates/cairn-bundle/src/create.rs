@@ -34,12 +34,16 @@ pub async fn create(
     let mut writer = Writer::default();
     modules.iter().for_each(|module| writer.embed_wasm(module));
 
-    // Manifests are kept apart, so that a receiver reads many in one request.
-    let (mut shelves, mut records) = ([Shelf::default(), Shelf::default()], Vec::new());
+    // Manifests are kept apart, so that a receiver reads many in one request, and so are proofs,
+    // which it makes itself.
+    let mut shelves = [SegmentType::OBJECTS, SegmentType::OBJECTS, SegmentType::PROOFS]
+        .map(|kind| Shelf { kind, objects: Vec::new(), len: 0 });
+    let mut records = Vec::new();
     let mut export = store.export(&offers);
     while let Some(objects) = export.next().await? {
         for object in objects {
-            let shelf = &mut shelves[usize::from(object.is_manifest)];
+            let number = if object.key.is_proof() { 2 } else { usize::from(object.is_manifest) };
+            let shelf = &mut shelves[number];
             shelf.len += object.packed.bytes.len() as u64;
             shelf.objects.push(object);
             if shelf.len >= (writer.size() / 256).clamp(SEGMENT_BYTES, MAX_SEGMENT_BYTES) {
@@ -76,15 +80,15 @@ pub async fn create(
     Ok(Created { artifacts: offers.len() as u64, size })
 }
 
-#[derive(Default)]
 struct Shelf {
+    kind: SegmentType,
     objects: Vec<Exported>,
     len: u64,
 }
 
 impl Shelf {
     fn empty_into(&mut self, writer: &mut Writer, records: &mut Vec<Record>) {
-        let Self { objects, len } = core::mem::take(self);
+        let (objects, len) = (core::mem::take(&mut self.objects), core::mem::take(&mut self.len));
         if objects.is_empty() {
             return;
         }
@@ -94,7 +98,7 @@ impl Shelf {
             records.push(index::record(&key, &packed, start + payload.len() as u64));
             payload.extend_from_slice(&packed.bytes);
         }
-        writer.add(SegmentType::OBJECTS, &payload);
+        writer.add(self.kind, &payload);
     }
 }
 

@@ -22,6 +22,7 @@ impl SegmentType {
     pub const ENTRIES: Self = Self(0xf2);
     pub const PAGES: Self = Self(0xf3);
     pub const OUTLINE: Self = Self(0xf4);
+    pub const PROOFS: Self = Self(0xf5);
 
     pub fn name(self) -> &'static str {
         match self {
@@ -34,6 +35,7 @@ impl SegmentType {
             Self::ENTRIES => "entries",
             Self::PAGES => "pages",
             Self::OUTLINE => "outline",
+            Self::PROOFS => "proofs",
             _ => "other",
         }
     }

@@ -5,6 +5,7 @@ use crate::Result;
 use crate::asl::encoding::{Base, Codec};
 use crate::asl::{Location, ObjectKey};
 use crate::cache::Cache;
+use crate::collections::HashMap;
 use crate::errand::Errands;
 use crate::index::IndexReader;
 use crate::log::{Ledger, State};
@@ -17,6 +18,8 @@ pub struct Context {
     pub(crate) codec: RefCell<Codec>,
     pub(crate) errands: Errands,
     pub(crate) bases: Cache<Rc<Base>>,
+    /// For the manifests that have been hashed whole, whether they list the bytes of their refs.
+    pub(crate) verdicts: RefCell<HashMap<ObjectKey, bool>>,
     index_reader: IndexReader,
 }
 
@@ -27,6 +30,7 @@ impl Context {
             codec: RefCell::new(Codec::new(io.secret().cloned())),
             errands: Errands::default(),
             bases: Cache::new(config.cache_bytes / 2),
+            verdicts: RefCell::default(),
             index_reader: IndexReader::new(io.clone(), config.cache_bytes - config.table_bytes()),
             ledger: Rc::new(ledger),
         }

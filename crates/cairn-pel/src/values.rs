@@ -103,7 +103,10 @@ impl Stream {
     ) -> Result<()> {
         match &value.body {
             _ if start == end => {}
-            Body::Stored(file) => self.reader = Some(store.read(file, start, Some(end - start))?),
+            // A receipt names its inputs by ref, so no part of one may go unproven.
+            Body::Stored(file) => {
+                self.reader = Some(store.read(file, start, Some(end - start))?.strict())
+            }
             Body::Bytes(bytes) => {
                 let stop = end.min(start + PIECE_BYTES as u64);
                 piece.extend_from_slice(&bytes[start as usize..stop as usize]);

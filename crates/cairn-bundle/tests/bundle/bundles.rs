@@ -5,7 +5,7 @@ use cairn_core::{
 };
 use std::rc::Rc;
 
-fn as_store(file: Rc<Served>) -> Store {
+pub fn as_store(file: Rc<Served>) -> Store {
     block_on(async { Bundle::open(&Rvf::open(file).await?).await?.store(Config::default()).await })
         .unwrap()
 }
@@ -25,12 +25,17 @@ fn the_same_content_gives_the_same_file() {
 fn a_bundle_is_a_read_only_store_that_is_read_in_part() {
     let store = new_store();
     fill(&store, 1);
+    block_on(store.put(&noise(5, 4 * MIB), Label::named("long"), HashId::Sha256, 1)).unwrap();
     let file = Served::new(bundle_of(&store, &[]));
     let bundle = as_store(file.clone());
-    let found = block_on(bundle.find("sha256-3145728", None, cairn_core::Kind::File)).unwrap();
-    let range = bundle.read(&found.artifact, MIB as u64, Some(10)).unwrap().read_to_end();
-    assert_eq!(block_on(range).unwrap(), noise(5, 3 * MIB)[MIB..][..10]);
-    assert!(file.sent.get() < 300_000, "{} bytes", file.sent.get());
+    // A slice for a proof, the whole of a short artifact that has none, and a chunk of a long one.
+    for (name, proven) in [("blake3-3145728", MIB / 2), ("sha256-3145728", 3 * MIB), ("long", 0)] {
+        let found = block_on(bundle.find(name, None, cairn_core::Kind::File)).unwrap();
+        let range = bundle.read(&found.artifact, MIB as u64, Some(10)).unwrap().read_to_end();
+        assert_eq!(block_on(range).unwrap(), noise(5, 3 * MIB)[MIB..][..10]);
+        let sent = file.sent.take();
+        assert!((proven..proven + 300_000).contains(&sent), "{name}: {sent} bytes");
+    }
     assert_same(&store, &bundle);
     let refused = block_on(bundle.put(b"", Label::default(), HashId::Blake3, 0));
     assert_eq!(refused.unwrap_err().kind(), ErrorKind::ReadOnly);

@@ -1,4 +1,5 @@
 mod bundles;
 mod container;
+mod proofs;
 mod support;
 mod transfers;

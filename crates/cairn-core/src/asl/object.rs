@@ -15,7 +15,7 @@ use core::hash::{Hash, Hasher};
 pub struct ObjectKey {
     pub digest: Digest,
     /// 0 for a chunk, which is named by its own BLAKE3. A hash id for the head of an artifact,
-    /// which is named by that artifact's ref. Or one of the two below.
+    /// which is named by that artifact's ref. Or one of those below.
     pub space: u16,
 }
 
@@ -24,6 +24,8 @@ pub struct ObjectKey {
 const DELTA: u16 = 0x8000;
 /// No object, but where to find a chunk with a certain feature. It may be out of date.
 const HINT: u16 = 0x8001;
+/// A page of a proof. A bundle's index keeps only the low byte, so that is no hash id.
+const PROOF: u16 = 0x8080;
 
 impl ObjectKey {
     pub fn chunk(digest: Digest) -> Self {
@@ -32,6 +34,19 @@ impl ObjectKey {
 
     pub fn head(artifact: Ref) -> Self {
         Self { digest: artifact.digest, space: artifact.hash as u16 }
+    }
+
+    /// Collectors mark bytes 8 to 23 of a digest, whatever its space. So the mark of a head keeps
+    /// its proof too, even under a collector that knows nothing of proofs.
+    pub fn proof(artifact: Ref, page: u16) -> Self {
+        let mut digest = artifact.digest;
+        digest[6] ^= (page >> 8) as u8;
+        digest[7] ^= page as u8;
+        Self { digest, space: PROOF }
+    }
+
+    pub fn is_proof(&self) -> bool {
+        self.space == PROOF
     }
 
     pub(crate) fn hint(feature: u64) -> Self {
@@ -70,7 +85,7 @@ impl ObjectKey {
     }
 
     /// A head cannot be checked against its name without reading the whole artifact, so it ends
-    /// in a seal that ties the two together.
+    /// in a seal that ties the two together. Without a secret, that shows damage but not forgery.
     pub(crate) fn seal_head(&self, mut node: Vec<u8>, secret: Option<&Secret>) -> Vec<u8> {
         let tied = self.tied_to(&node);
         let seal = secret.map_or_else(|| blake3(&tied), |secret| secret.sign(&tied));
@@ -114,7 +129,11 @@ impl Hash for ObjectKey {
 
 impl fmt::Display for ObjectKey {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let role = if self.is_chunk() { "chunk" } else { "manifest" };
+        let role = match self.space {
+            0 | DELTA => "chunk",
+            PROOF => "proof",
+            _ => "manifest",
+        };
         write!(f, "{role} {:016x}", self.word(0))
     }
 }

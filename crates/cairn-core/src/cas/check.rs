@@ -4,7 +4,7 @@ use super::tree::Child;
 use super::{Artifact, Kind, Reader, Walker};
 use crate::collections::HashSet;
 use crate::context::Context;
-use crate::error::{error, split_damage};
+use crate::error::split_damage;
 use crate::{Error, Ref, Result, yield_now};
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -82,18 +82,13 @@ impl<'a> Checker<'a> {
     }
 
     async fn check_bytes(&self, artifact: &Artifact) -> Result<()> {
-        let mut reader = Reader::new(self.context.clone(), artifact, 0..artifact.len);
-        let mut hasher = artifact.reference.hash.hasher();
+        artifact.check_if_empty()?;
+        let mut reader = Reader::audit(self.context.clone(), artifact);
         while let Some(piece) = reader.next().await? {
-            hasher.update(&piece);
             if artifact.kind == Kind::File {
                 (self.advance)(piece.len() as u64);
             }
             yield_now().await;
-        }
-        let found = hasher.finish();
-        if found != artifact.reference {
-            return Err(error!(Corrupt, "the bytes of {} hash to {found}", artifact.reference));
         }
         Ok(())
     }

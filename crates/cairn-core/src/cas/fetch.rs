@@ -1,4 +1,5 @@
-//! Reads objects, neighbours in one request, and checks each against its key.
+//! Reads objects, neighbours in one request, and checks each against its key unless an errand is
+//! told not to.
 
 use super::coding::Bases;
 use crate::asl::{Location, ObjectKey};
@@ -64,10 +65,16 @@ impl Fetch {
         self.reads.iter_mut().all(|read| Pin::new(read).poll(context).is_ready())
     }
 
-    /// Leaves the rest of [`Self::finish`] to an errand. The objects must be chunks.
-    pub async fn into_errand(self, context: &Context) -> Result<Errand> {
+    /// Leaves decoding and hashing to an errand. The objects must be chunks.
+    pub async fn into_errand(
+        self,
+        context: &Context,
+        hashing: decode::Hashing,
+        offset: u64,
+        room: usize,
+    ) -> Result<Errand> {
         let len = self.objects.iter().map(|(_, location)| location.stored_len as usize).sum();
-        let mut order = decode::Order::with_capacity(len);
+        let mut order = decode::Order::new(len, hashing, offset, room);
         for (run, read) in self.objects.chunk_by(are_neighbours).zip(self.reads) {
             let (stored, start) = (bytes_of(read).await?.unwrap_or_default(), run[0].1.offset);
             let bases = Bases::of(context, run, &stored, start).await?;

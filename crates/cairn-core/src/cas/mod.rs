@@ -7,6 +7,8 @@ mod differ;
 mod fetch;
 pub mod manifest;
 mod packer;
+mod pieces;
+mod proof;
 mod reader;
 mod rescue;
 mod trace;
@@ -18,6 +20,7 @@ pub(crate) use check::Checker;
 pub(crate) use differ::Differ;
 pub(crate) use fetch::{read_each, read_object_at};
 pub(crate) use packer::Packer;
+pub(crate) use proof::seal_page;
 pub use reader::Reader;
 pub(crate) use rescue::rescue;
 pub(crate) use trace::{Tracer, Visitor, is_indexed};
@@ -26,7 +29,8 @@ pub(crate) use writer::ArtifactWriter;
 
 use crate::asl::ObjectKey;
 use crate::asl::chunker::MAX_CHUNK;
-use crate::{HashId, Ref};
+use crate::error::error;
+use crate::{HashId, Ref, Result};
 
 /// What an artifact's bytes are. It is recorded beside the ref, and never guessed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -62,6 +66,22 @@ pub struct Artifact {
 impl Artifact {
     pub fn file(reference: Ref, len: u64) -> Self {
         Self { reference, kind: Kind::File, len, size: len }
+    }
+
+    /// An empty artifact has no object to check it against.
+    pub(crate) fn check_if_empty(&self) -> Result<()> {
+        if self.len == 0 && self.reference != Ref::of(self.reference.hash, &[]) {
+            return Err(error!(Corrupt, "{} is wrongly listed as empty", self.reference));
+        }
+        Ok(())
+    }
+
+    /// `found` is the hash of the bytes that its manifest lists.
+    pub(crate) fn check_hash(&self, found: Ref) -> Result<()> {
+        if found != self.reference {
+            return Err(error!(Corrupt, "the bytes of {} hash to {found}", self.reference));
+        }
+        Ok(())
     }
 
     /// The object that leads to all its others.

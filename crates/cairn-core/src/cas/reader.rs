@@ -1,73 +1,88 @@
-//! Reads a range of an artifact, touching only the nodes and chunks that cover it.
+//! Reads a range of an artifact, and proves it against the ref.
 
-use super::fetch::{Fetch, Wanted, read_each, read_objects};
-use super::manifest::{Link, Node};
+use super::fetch::read_objects;
+use super::manifest::Link;
+use super::pieces::Pieces;
+use super::proof::Proof;
 use super::{Artifact, is_bare_chunk};
 use crate::asl::ObjectKey;
 use crate::context::Context;
-use crate::errand::Errand;
+use crate::errand::decode::Hashing;
+use crate::errand::subtree::{ChainingValue, Pages, SLICE};
 use crate::error::{error, split_damage};
-use crate::{Ref, Result, yield_now};
+use crate::{Error, HashId, Hasher, Reason, Ref, Result, yield_now};
 use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 use alloc::rc::Rc;
-use alloc::vec::{IntoIter, Vec};
+use alloc::vec::Vec;
+use core::mem;
 use core::ops::Range;
-use core::{iter, mem};
 
-const PIECE_BYTES: u64 = 1 << 20;
-const PIECE_CHUNKS: usize = 64;
-const NODES_AT_ONCE: usize = 16;
+/// Without a proof, a shorter artifact is always hashed whole, and a shorter range is held back.
+const SHORT: u64 = 4 << 20;
+const REMEMBERED: usize = 1 << 12;
+const CHUNKS_ONLY: Hashing = Hashing { of_chunks: true, of_subtrees: false };
 
-/// Yields verified bytes, about 1 MiB at a time, and reads further ahead the longer it goes on.
+/// Yields an artifact's bytes, about 1 MiB at a time.
+///
+/// If the artifact has a proof, each piece is checked against the ref before it is returned. If not,
+/// each chunk is checked against the manifest, and the last piece waits until the whole artifact has
+/// hashed to its ref. A part of an artifact of 4 MiB or more is spared that, unless the reader is
+/// [strict](Self::strict).
 pub struct Reader {
     context: Rc<Context>,
-    reference: Ref,
-    len: u64,
+    artifact: Artifact,
     /// The bytes not yet returned.
     range: Range<u64>,
-    /// Where the first link that has not been taken starts.
-    planned: u64,
-    /// From the top of the manifest down: each node's level and remaining links.
-    path: Vec<(u8, IntoIter<Link>)>,
-    /// The nodes of the next few links of level 1.
-    nodes: IntoIter<Vec<u8>>,
-    ahead: VecDeque<Piece>,
-    pieces_returned: usize,
-    /// Planning has failed. The error is met again once the pieces before it have been returned.
-    is_stuck: bool,
+    rigour: Rigour,
+    /// Made by the first read, unless the artifact is a bare chunk.
+    reading: Option<Box<Reading>>,
 }
 
-struct Piece {
-    start: u64,
-    chunks: Vec<Wanted>,
-    stage: Stage,
+#[derive(Clone, Copy, PartialEq)]
+enum Rigour {
+    Usual,
+    Strict,
+    /// Checks every object too, and works around no damage.
+    Audit,
 }
 
-enum Stage {
-    Reading(Fetch),
-    Decoding(Errand),
-    /// Reading it again in its turn will find out why, or find that its objects have moved.
-    Failed,
+struct Reading {
+    pieces: Pieces,
+    check: Check,
+    /// The next bytes of the range, and where they end.
+    held: VecDeque<Vec<u8>>,
+    held_end: u64,
+    /// Whether all of them wait for the hash of the whole, and not only the last.
+    holds_all: bool,
+}
+
+enum Check {
+    /// The manifest has been proven, or has to be believed.
+    Chunks,
+    Slices(Proof),
+    /// BLAKE3, of which errands do the most.
+    WholeTree(Pages),
+    Whole(Hasher),
+    /// For good: no second pass could vouch for what the first has returned.
+    Failed(Error),
 }
 
 impl Reader {
     /// `range` must lie within the artifact.
     pub(crate) fn new(context: Rc<Context>, artifact: &Artifact, range: Range<u64>) -> Self {
-        let Artifact { reference, len, .. } = *artifact;
-        let (planned, path, nodes, ahead, pieces_returned, is_stuck) = Default::default();
-        Self {
-            context,
-            reference,
-            len,
-            range,
-            planned,
-            path,
-            nodes,
-            ahead,
-            pieces_returned,
-            is_stuck,
-        }
+        Self { context, artifact: *artifact, range, rigour: Rigour::Usual, reading: None }
+    }
+
+    /// Of the whole artifact. It fails if any of its objects is damaged, its proof too.
+    pub(super) fn audit(context: Rc<Context>, artifact: &Artifact) -> Self {
+        Self { rigour: Rigour::Audit, ..Self::new(context, artifact, 0..artifact.len) }
+    }
+
+    /// Hashes an artifact that has no proof whole, however long it is and however short the range.
+    /// The handle remembers that it has, so later ranges cost only their chunks. Call it first.
+    pub fn strict(self) -> Self {
+        Self { rigour: Rigour::Strict, ..self }
     }
 
     /// How many bytes are still to come.
@@ -80,15 +95,13 @@ impl Reader {
         if self.range.is_empty() {
             return Ok(None);
         }
-        let read = if is_bare_chunk(self.reference.hash, self.len) {
-            let chunk = (ObjectKey::chunk(self.reference.digest), Some(self.len));
-            read_objects(&self.context, &[chunk]).await.map(|bytes| (0, bytes))
+        let Artifact { reference, len, .. } = self.artifact;
+        let bytes = if is_bare_chunk(reference.hash, len) {
+            let chunk = (ObjectKey::chunk(reference.digest), Some(len));
+            clip(read_objects(&self.context, &[chunk]).await?, 0, &self.range)
         } else {
-            Box::pin(self.next_piece()).await
+            Box::pin(self.next_piece()).await?
         };
-        let (start, mut bytes) = read.inspect_err(|_| self.rewind())?;
-        bytes.truncate((self.range.end - start).min(bytes.len() as u64) as usize);
-        bytes.drain(..(self.range.start - start) as usize);
         self.range.start += bytes.len() as u64;
         Ok(Some(bytes))
     }
@@ -102,154 +115,205 @@ impl Reader {
         Ok(all)
     }
 
-    /// Instead of the next piece, the chunks that it is made of. None of them is read.
+    /// Instead of the next piece, the chunks that the manifest lists for it. None of them is read,
+    /// so nothing is proven.
     pub async fn next_chunks(&mut self) -> Result<Vec<Link>> {
         if self.range.is_empty() {
             return Ok(Vec::new());
         }
-        if is_bare_chunk(self.reference.hash, self.len) {
+        let Artifact { reference, len, .. } = self.artifact;
+        if is_bare_chunk(reference.hash, len) {
             self.range.start = self.range.end;
-            return Ok(alloc::vec![Link { digest: self.reference.digest, len: self.len }]);
+            return Ok(alloc::vec![Link { digest: reference.digest, len }]);
         }
-        let links = self.next_links().await.inspect_err(|_| self.rewind())?;
-        self.range.start = self.planned.min(self.range.end);
+        let mut pieces = Pieces::new(self.context.clone(), &self.artifact);
+        pieces.seek(self.range.clone(), CHUNKS_ONLY);
+        let links = pieces.next_chunks().await?;
+        (self.range.start, self.reading) = (pieces.position(), None);
         Ok(links)
     }
 
-    fn rewind(&mut self) {
-        self.path.clear();
-        self.nodes = IntoIter::default();
-        self.ahead.clear();
-        (self.planned, self.is_stuck) = (0, false);
-    }
-
-    async fn next_piece(&mut self) -> Result<(u64, Vec<u8>)> {
-        let mut piece = match self.ahead.pop_front() {
-            Some(piece) => piece,
-            None => self.plan().await?,
+    async fn next_piece(&mut self) -> Result<Vec<u8>> {
+        let mut reading = match self.reading.take() {
+            Some(reading) => reading,
+            None => self.begin().await?,
         };
-        self.pieces_returned += 1;
-        self.plan_ahead().await;
-        piece.start_decoding(&self.context).await;
-        for later in &mut self.ahead {
-            if later.has_arrived() {
-                later.start_decoding(&self.context).await;
+        let mut advanced = Ok(());
+        while advanced.is_ok() && !reading.is_ready(self.range.end) {
+            advanced = self.advance(&mut reading).await;
+            if !reading.is_ready(self.range.end) {
+                yield_now().await;
             }
         }
-        if self.is_stuck && self.ahead.is_empty() {
-            self.rewind();
-        }
-        Ok((piece.start, piece.finish(&self.context).await?))
+        let reading = self.reading.insert(reading);
+        advanced.map(|()| reading.held.pop_front().unwrap_or_default())
     }
 
-    async fn plan_ahead(&mut self) {
-        while self.planned < self.range.end
-            && !self.is_stuck
-            && self.ahead.len() < self.pieces_returned
-            && (self.ahead.is_empty() || !self.context.errands.is_too_many(self.ahead.len() + 1))
-        {
-            match self.plan().await {
-                Ok(piece) => self.ahead.push_back(piece),
-                Err(_) => self.is_stuck = true,
+    /// Reads the head, and chooses the check.
+    async fn begin(&self) -> Result<Box<Reading>> {
+        let mut reading = Box::new(Reading {
+            pieces: Pieces::new(self.context.clone(), &self.artifact),
+            check: Check::Chunks,
+            held: VecDeque::new(),
+            held_end: self.range.start,
+            holds_all: self.remaining() < SHORT,
+        });
+        let pieces = &mut reading.pieces;
+        let proof = split_damage(self.find_proof(pieces).await)?;
+        pieces.read_head().await?;
+        let (len, is_audit) = (self.artifact.len, self.rigour == Rigour::Audit);
+        let is_spared = self.rigour == Rigour::Usual && len >= SHORT && self.remaining() < len;
+        let verdict = self.context.verdicts.borrow().get(&pieces.claim()).copied();
+        match proof {
+            _ if verdict == Some(true) && !is_audit => pieces.seek(self.range.clone(), CHUNKS_ONLY),
+            Ok(Some(proof)) => {
+                // The proof covers every byte, so the chunks' own hashes would add nothing.
+                pieces.seek(self.range.clone(), Hashing { of_chunks: is_audit, of_subtrees: true });
+                reading.check = Check::Slices(proof);
             }
-        }
-    }
-
-    async fn plan(&mut self) -> Result<Piece> {
-        let links = self.next_links().await?;
-        let start = self.planned - links.iter().map(|link| link.len).sum::<u64>();
-        let chunks: Vec<_> =
-            links.iter().map(|link| (ObjectKey::chunk(link.digest), Some(link.len))).collect();
-        let fetch = Fetch::start(&self.context, &self.context.ledger.state(), &chunks).await;
-        Ok(Piece { start, chunks, stage: fetch.map_or(Stage::Failed, Stage::Reading) })
-    }
-
-    async fn next_links(&mut self) -> Result<Vec<Link>> {
-        if self.path.is_empty() {
-            let head =
-                read_objects(&self.context, &[(ObjectKey::head(self.reference), None)]).await?;
-            self.descend(head.split_last_chunk::<32>().map(|(node, _seal)| node), None, self.len)?;
-        }
-        let mut chunks = Vec::new();
-        let mut bytes = 0;
-        while self.planned < self.range.end && bytes < PIECE_BYTES && chunks.len() < PIECE_CHUNKS {
-            let (level, links) = self.path.last_mut().expect("a node's links add up to its length");
-            let (level, link) = (*level, links.next());
-            match link {
-                None => _ = self.path.pop(),
-                Some(link) if self.planned + link.len <= self.range.start => {
-                    self.planned += link.len
-                }
-                Some(link) if level == 0 => {
-                    chunks.push(link);
-                    self.planned += link.len;
-                    bytes += link.len;
-                }
-                Some(link) => {
-                    if level == 1 && self.nodes.len() == 0 {
-                        self.nodes = self.read_run_of_nodes(link).await?.into_iter();
-                    }
-                    let alone = [(ObjectKey::chunk(link.digest), None)];
-                    let node = match self.nodes.next() {
-                        Some(node) => node,
-                        None => read_objects(&self.context, &alone).await?,
-                    };
-                    self.descend(Some(&node), Some(level - 1), link.len)?;
-                }
+            Ok(None) if is_spared && verdict.is_none() => {
+                pieces.seek(self.range.clone(), CHUNKS_ONLY)
             }
+            Ok(None) => self.hash_whole(&mut reading),
+            Err(damage) => self.do_without_proof(&mut reading, damage)?,
         }
-        Ok(chunks)
+        Ok(reading)
     }
 
-    /// The node of `first`, and those after it that the range needs: they are stored side by side.
-    /// Gives none if one is damaged, since the bytes before that one can still be read.
-    async fn read_run_of_nodes(&self, first: Link) -> Result<Vec<Vec<u8>>> {
-        let siblings = self.path.last().map_or(&[][..], |(_, links)| links.as_slice());
-        let (mut keys, mut start) = (Vec::new(), self.planned);
-        for link in iter::once(&first).chain(siblings).take(NODES_AT_ONCE) {
-            if start < self.range.end {
-                keys.push(ObjectKey::chunk(link.digest));
-            }
-            start += link.len;
+    /// Reads the head along with the top page, which lies beside it.
+    async fn find_proof(&self, pieces: &mut Pieces) -> Result<Option<Proof>> {
+        let Some(mut proof) = Proof::of(&self.artifact) else { return Ok(None) };
+        let Some(top @ (key, len)) = proof.wanted() else { return Ok(Some(proof)) };
+        let head = ObjectKey::head(self.artifact.reference);
+        if self.context.locate(&[key, head]).await?[0].is_none() {
+            return Ok(None);
         }
-        Ok(split_damage(read_each(&self.context, &keys).await)?.unwrap_or_default())
+        let both = read_objects(&self.context, &[top, (head, None)]).await?;
+        let (top, head) = both.split_at(len.unwrap_or(0) as usize);
+        pieces.take_head(head)?;
+        proof.take_top(top).map(|()| Some(proof))
     }
 
-    fn descend(&mut self, node: Option<&[u8]>, level: Option<u8>, len: u64) -> Result<()> {
-        let fits =
-            |node: &Node| node.total_len() == len && level.is_none_or(|level| level == node.level);
-        let node = node.and_then(Node::decode).filter(fits);
-        let node =
-            node.ok_or_else(|| error!(Corrupt, "the manifest of {} is malformed", self.reference))?;
-        self.path.push((node.level, node.links.into_iter()));
+    /// The bytes may be sound though their proof is not.
+    fn do_without_proof(&self, reading: &mut Reading, damage: Error) -> Result<()> {
+        if self.rigour == Rigour::Audit && damage.reason() != Some(Reason::Missing) {
+            return Err(damage);
+        }
+        self.hash_whole(reading);
         Ok(())
+    }
+
+    fn hash_whole(&self, reading: &mut Reading) {
+        let Artifact { reference, len, .. } = self.artifact;
+        let of_subtrees = reference.hash == HashId::Blake3 && len > SLICE as u64;
+        reading.pieces.seek(0..len, Hashing { of_chunks: true, of_subtrees });
+        reading.check = match of_subtrees {
+            true => Check::WholeTree(Pages::default()),
+            false => Check::Whole(reference.hash.hasher()),
+        };
+    }
+
+    /// Checks one more piece, and holds what the range has of it.
+    async fn advance(&self, reading: &mut Reading) -> Result<()> {
+        if let Check::Failed(error) = &reading.check {
+            return Err(error.clone());
+        }
+        let start = reading.pieces.position();
+        let (bytes, values) = reading.pieces.next().await?;
+        match &mut reading.check {
+            Check::Slices(proof) => match self.first_misfit(proof, start, &values).await {
+                Ok(None) => {}
+                Ok(Some(offset)) => return self.look_closer(reading, offset),
+                Err(error) => {
+                    let of_chunks = reading.pieces.checks_chunks();
+                    let hashing = Hashing { of_chunks, of_subtrees: true };
+                    reading.pieces.seek(start..self.range.end, hashing);
+                    return match error.is_damage() {
+                        true => self.do_without_proof(reading, error),
+                        false => Err(error),
+                    };
+                }
+            },
+            Check::WholeTree(pages) => values.into_iter().for_each(|value| pages.push(value)),
+            Check::Whole(hasher) => hasher.update(&bytes),
+            Check::Chunks | Check::Failed(_) => {}
+        }
+        let bytes = clip(bytes, start, &(reading.held_end..self.range.end));
+        reading.held_end += bytes.len() as u64;
+        reading.held.extend(Some(bytes).filter(|bytes| !bytes.is_empty()));
+        if reading.pieces.position() == self.artifact.len {
+            self.conclude(reading);
+        }
+        Ok(())
+    }
+
+    /// Where the first slice starts that is not what the proof says.
+    async fn first_misfit(
+        &self,
+        proof: &mut Proof,
+        start: u64,
+        values: &[ChainingValue],
+    ) -> Result<Option<u64>> {
+        for (slice, value) in (start / SLICE as u64..).zip(values) {
+            if proof.value(&self.context, slice).await? != *value {
+                return Ok(Some(slice * SLICE as u64));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reads the piece again with each chunk checked, which names the one that is damaged. If none
+    /// is, the manifest lists the wrong ones.
+    fn look_closer(&self, reading: &mut Reading, offset: u64) -> Result<()> {
+        let has_looked = reading.pieces.checks_chunks();
+        let hashing = Hashing { of_chunks: true, of_subtrees: true };
+        reading.pieces.seek(reading.held_end..self.range.end, hashing);
+        if has_looked {
+            let reference = self.artifact.reference;
+            return Err(error!(
+                Corrupt,
+                "the manifest of {reference} lists other bytes than its own, at or after offset {offset}"
+            ));
+        }
+        Ok(())
+    }
+
+    /// At the end of the artifact, compares the hash of the whole with the ref.
+    fn conclude(&self, reading: &mut Reading) {
+        let found = match mem::replace(&mut reading.check, Check::Chunks) {
+            Check::WholeTree(pages) => Ref { hash: HashId::Blake3, digest: pages.finish().0 },
+            Check::Whole(hasher) => hasher.finish(),
+            _ => return,
+        };
+        let mut verdicts = self.context.verdicts.borrow_mut();
+        if verdicts.len() == REMEMBERED {
+            verdicts.clear();
+        }
+        verdicts.insert(reading.pieces.claim(), found == self.artifact.reference);
+        if let Err(error) = self.artifact.check_hash(found) {
+            reading.check = Check::Failed(error);
+        }
     }
 }
 
-impl Piece {
-    fn has_arrived(&mut self) -> bool {
-        if let Stage::Reading(fetch) = &mut self.stage { fetch.has_arrived() } else { false }
-    }
-
-    async fn start_decoding(&mut self, context: &Context) {
-        self.stage = match mem::replace(&mut self.stage, Stage::Failed) {
-            Stage::Reading(fetch) if context.is_worth_lending(fetch.plain_len()) => {
-                fetch.into_errand(context).await.map_or(Stage::Failed, Stage::Decoding)
+impl Reading {
+    /// Whether the first piece that is held may be returned. The range ends at `end`.
+    fn is_ready(&self, end: u64) -> bool {
+        match self.check {
+            Check::Chunks | Check::Slices(_) => !self.held.is_empty(),
+            Check::WholeTree(_) | Check::Whole(_) => {
+                !self.holds_all && self.held.len() > usize::from(self.held_end == end)
             }
-            other => other,
-        };
-    }
-
-    async fn finish(self, context: &Context) -> Result<Vec<u8>> {
-        let bytes = match self.stage {
-            Stage::Reading(fetch) => split_damage(fetch.finish(context).await)?.ok(),
-            Stage::Decoding(errand) => Some(context.errands.finish(&errand, &context.codec).await),
-            Stage::Failed => None,
-        };
-        let len: u64 = self.chunks.iter().filter_map(|&(_, len)| len).sum();
-        match bytes.filter(|bytes| bytes.len() as u64 == len) {
-            Some(bytes) => Ok(bytes),
-            None => read_objects(context, &self.chunks).await,
+            Check::Failed(_) => false,
         }
     }
+}
+
+/// What `range` has of bytes that begin at `start`.
+fn clip(mut bytes: Vec<u8>, start: u64, range: &Range<u64>) -> Vec<u8> {
+    let len = bytes.len() as u64;
+    let place = |offset: u64| offset.saturating_sub(start).min(len) as usize;
+    bytes.truncate(place(range.end));
+    bytes.drain(..place(range.start));
+    bytes
 }

@@ -6,9 +6,10 @@ use crate::asl::ObjectKey;
 use crate::asl::block::read_directory;
 use crate::collections::HashSet;
 use crate::context::Context;
-use crate::error::error;
+use crate::error::{error, split_damage};
 use crate::log::lists::{Dropped, Pages};
 use crate::{Error, Result};
+use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -69,6 +70,10 @@ impl Visitor for Rescuer<'_> {
             self.search(&mut missing).await?;
         }
         missing.iter().min().map_or(Ok(()), |key| Err(key.missing()))
+    }
+
+    async fn visit_proof(&mut self, keys: &[ObjectKey]) -> Result<()> {
+        split_damage(Box::pin(self.visit(keys)).await).map(|_| ())
     }
 }
 

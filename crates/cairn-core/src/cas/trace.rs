@@ -2,6 +2,7 @@
 
 use super::fetch::read_objects;
 use super::manifest::Node;
+use super::proof::Proof;
 use super::tree::{Child, Listing, MAX_DEPTH};
 use super::{Artifact, Kind, is_bare_chunk};
 use crate::asl::ObjectKey;
@@ -19,6 +20,11 @@ const CHILDREN_PER_TURN: u32 = 256;
 pub(crate) trait Visitor {
     /// Called before any of the objects is read.
     async fn visit(&mut self, keys: &[ObjectKey]) -> Result<()>;
+
+    /// The pages of a proof, which an artifact may lack.
+    async fn visit_proof(&mut self, _keys: &[ObjectKey]) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// What an object was traced as. The same bytes may be a file as well as a listing or a node.
@@ -81,6 +87,7 @@ impl Tracer {
         }
         let head = ObjectKey::head(reference);
         visitor.visit(&[head]).await?;
+        visitor.visit_proof(&Proof::of(artifact).map(|it| it.keys()).unwrap_or_default()).await?;
         // No reader looks at an empty artifact's head, so it may be damaged unnoticed.
         let mut nodes = Vec::from_iter((len > 0).then_some(head));
         while let Some(key) = nodes.pop() {

@@ -1,12 +1,13 @@
-//! Turns a stream of bytes into chunks, a manifest and a ref.
+//! Turns a stream of bytes into chunks, a manifest, a proof and a ref.
 
 use super::coding::Shelf;
 use super::manifest::{Link, Node};
 use super::packer::Packer;
-use super::{Artifact, is_bare_chunk};
+use super::{Artifact, is_bare_chunk, seal_page};
 use crate::asl::ObjectKey;
 use crate::asl::chunker::{MAX_CHUNK, next_cut};
-use crate::errand::hash::{SLICE, SliceHasher};
+use crate::errand::hash::SliceHasher;
+use crate::errand::subtree::SLICE;
 use crate::refs::blake3;
 use crate::{HashId, Ref, Result, yield_now};
 use alloc::boxed::Box;
@@ -81,7 +82,13 @@ impl ArtifactWriter {
         }
         let top = mem::take(&mut self.open).pop().unwrap_or_default();
         let hasher = self.hasher.take().expect("cutting makes the hasher");
-        let reference = hasher.finish(&packer.context.errands, &packer.context.codec).await?;
+        let (reference, pages) =
+            hasher.finish(&packer.context.errands, &packer.context.codec).await?;
+        // The top page goes last, so that one request reads it and the head.
+        for (number, values) in pages.iter().enumerate().rev() {
+            let (key, page) = seal_page(reference, number, values, packer.secret());
+            packer.add_missing(&[(key, &page)], Shelf::Small).await?;
+        }
         let key = ObjectKey::head(reference);
         let head = key.seal_head(top.encode(), packer.secret());
         packer.add_missing(&[(key, &head)], Shelf::Small).await?;

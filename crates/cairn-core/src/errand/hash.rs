@@ -1,94 +1,100 @@
 //! The hash of a whole artifact. BLAKE3 is a tree, so each slice of it can be an errand.
 
+use super::subtree::{self, ChainingValue, Pages, SLICE};
 use super::{Errand, Errands, HASH, malformed_answer};
 use crate::asl::encoding::Codec;
 use crate::wire::{Input, Output};
 use crate::{HashId, Hasher, Ref, Result};
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
-use blake3::hazmat::{
-    ChainingValue, HasherExt, Mode, merge_subtrees_non_root, merge_subtrees_root,
-};
+use blake3::hazmat::HasherExt;
 use core::cell::RefCell;
-
-/// A power of two, and so a whole subtree.
-pub const SLICE: usize = 1 << 19;
+use core::mem;
 
 pub struct SliceHasher {
     /// Has the first slice, which may be the root. Any other kind of hash gets all the slices.
     first: Hasher,
-    slices: u64,
+    len: u64,
+    /// For the slice that is not yet full.
+    order: Vec<u8>,
     under_way: VecDeque<Errand>,
-    /// The subtrees of the slices that have been answered, largest first.
-    subtrees: Vec<ChainingValue>,
+    pages: Pages,
 }
 
 impl SliceHasher {
     pub fn new(hash: HashId) -> Self {
-        Self { first: hash.hasher(), slices: 0, under_way: VecDeque::new(), subtrees: Vec::new() }
+        let (len, order, under_way, pages) = Default::default();
+        Self { first: hash.hasher(), len, order, under_way, pages }
     }
 
-    /// Only the last slice may be shorter than [`SLICE`].
     pub async fn add(
         &mut self,
-        slice: &[u8],
+        mut bytes: &[u8],
         errands: &Errands,
         codec: &RefCell<Codec>,
     ) -> Result<()> {
-        if slice.is_empty() {
-            return Ok(());
-        }
-        match &mut self.first {
-            Hasher::Blake3(first) if self.slices > 0 => {
-                if self.slices == 1 {
-                    self.subtrees.push(first.finalize_non_root());
-                }
-                let mut order = Vec::with_capacity(9 + slice.len());
-                order.push(HASH);
-                order.put_u64(self.slices);
-                order.put(slice);
-                self.under_way.push_back(errands.add(order, slice.len() == SLICE));
+        while !bytes.is_empty() {
+            let (room, part);
+            room = SLICE - (self.len % SLICE as u64) as usize;
+            (part, bytes) = bytes.split_at(bytes.len().min(room));
+            self.add_to_slice(part);
+            if part.len() == room && !self.order.is_empty() {
+                self.under_way.push_back(errands.add(mem::take(&mut self.order), true));
             }
-            serial => serial.update(slice),
-        }
-        self.slices += 1;
-        while errands.is_too_many(self.under_way.len()) {
-            self.join_oldest(errands, codec).await?;
+            while errands.is_too_many(self.under_way.len()) {
+                self.join_oldest(errands, codec).await?;
+            }
         }
         Ok(())
     }
 
-    pub async fn finish(mut self, errands: &Errands, codec: &RefCell<Codec>) -> Result<Ref> {
+    /// The ref, and the pages of its proof if it has one.
+    pub async fn finish(
+        mut self,
+        errands: &Errands,
+        codec: &RefCell<Codec>,
+    ) -> Result<(Ref, Vec<Vec<ChainingValue>>)> {
+        if self.len <= SLICE as u64 || !matches!(self.first, Hasher::Blake3(_)) {
+            return Ok((self.first.finish(), Vec::new()));
+        }
+        if !self.order.is_empty() {
+            self.under_way.push_back(errands.add(mem::take(&mut self.order), false));
+        }
         while !self.under_way.is_empty() {
             self.join_oldest(errands, codec).await?;
         }
-        self.merge_down_to(2);
-        let [left, right] = self.subtrees[..] else { return Ok(self.first.finish()) };
-        let digest = merge_subtrees_root(&left, &right, Mode::Hash).into();
-        Ok(Ref { hash: HashId::Blake3, digest })
+        let (digest, pages) = self.pages.finish();
+        Ok((Ref { hash: HashId::Blake3, digest }, pages))
+    }
+
+    fn add_to_slice(&mut self, part: &[u8]) {
+        match &mut self.first {
+            Hasher::Blake3(first) if self.len >= SLICE as u64 => {
+                if self.len == SLICE as u64 {
+                    self.pages.push(first.finalize_non_root());
+                }
+                if self.order.is_empty() {
+                    self.order.reserve_exact(9 + SLICE);
+                    self.order.push(HASH);
+                    self.order.put_u64(self.len / SLICE as u64);
+                }
+                self.order.put(part);
+            }
+            serial => serial.update(part),
+        }
+        self.len += part.len() as u64;
     }
 
     async fn join_oldest(&mut self, errands: &Errands, codec: &RefCell<Codec>) -> Result<()> {
-        // Merging waits for the next slice, since the last merge of all is of another kind.
-        self.merge_down_to((self.slices - self.under_way.len() as u64).count_ones() as usize);
         let Some(errand) = self.under_way.pop_front() else { return Ok(()) };
         let answer = errands.finish(&errand, codec).await;
-        self.subtrees.push(answer.try_into().map_err(|_| malformed_answer())?);
+        self.pages.push(answer.try_into().map_err(|_| malformed_answer())?);
         Ok(())
-    }
-
-    fn merge_down_to(&mut self, count: usize) {
-        while self.subtrees.len() > count
-            && let [.., left, right] = &mut self.subtrees[..]
-        {
-            *left = merge_subtrees_non_root(left, right, Mode::Hash);
-            self.subtrees.pop();
-        }
     }
 }
 
 pub(super) fn run(mut order: Input) -> Option<Vec<u8>> {
-    let offset = order.u64()?.checked_mul(SLICE as u64)?;
+    let offset = order.u64()?.checked_mul(SLICE as u64).filter(|offset| offset >> 63 == 0)?;
     let slice = Some(order.rest()).filter(|slice| (1..=SLICE).contains(&slice.len()))?;
-    Some(blake3::Hasher::new().set_input_offset(offset).update(slice).finalize_non_root().to_vec())
+    Some(subtree::value(slice, offset, &[]).to_vec())
 }

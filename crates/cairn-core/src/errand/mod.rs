@@ -5,6 +5,7 @@ pub(crate) mod decode;
 pub(crate) mod encode;
 pub(crate) mod hash;
 mod queue;
+pub(crate) mod subtree;
 
 pub use queue::Loan;
 pub(crate) use queue::{Errand, Errands};

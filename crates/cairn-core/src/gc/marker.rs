@@ -156,7 +156,8 @@ impl Marks {
         self.bits(key).for_each(|(word, bit)| self.words[word] |= bit);
     }
 
-    /// They do not depend on the key's space, so a chunk's mark covers its delta.
+    /// They depend only on bytes 8 to 23 of the digest, so a chunk's mark covers its delta, and a
+    /// head's its proof.
     fn bits(&self, key: &ObjectKey) -> impl Iterator<Item = (usize, u64)> + use<> {
         let mix = |word: u64| (word ^ self.salt).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let (start, step, words) = (mix(key.word(1)), mix(key.word(2)), self.words.len() as u64);

@@ -2,25 +2,31 @@
 
 use super::{Access, Store};
 use crate::asl::ObjectKey;
+use crate::cas::{is_bare_chunk, seal_page};
 use crate::catalog::{self, Effect, MAX_OFFERS_LEN, Offer, check_offers_len};
 use crate::collections::{HashSet, sort_by_bytes};
 use crate::context::Context;
+use crate::errand::hash::SliceHasher;
 use crate::error::error;
 use crate::log::{Ledger, Transaction};
 use crate::sync::{self, Packed, Step, Tour};
 use crate::table::TableView;
 use crate::{BlockIo, Config, Entry, Query, Ref, Result, Role, yield_now};
+use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
 
 const OFFERS_PER_TURN: usize = 256;
 
-/// Gives each object of some artifacts once, in the order in which a receiver wants them.
+/// Gives each object of some artifacts once, in the order in which a receiver wants them. Each
+/// artifact is hashed on the way, which makes its proof, and fails if it is not what its ref means.
 pub struct Export<'a> {
     context: &'a Context,
     tour: Tour<'a>,
     given: HashSet<ObjectKey>,
+    /// For the artifact in hand, unless its ref is its only chunk's key.
+    hasher: Option<Box<SliceHasher>>,
 }
 
 pub struct Exported {
@@ -57,7 +63,7 @@ impl Store {
     pub fn export(&self, offers: &[Offer]) -> Export<'_> {
         let artifacts: Vec<_> = offers.iter().flat_map(|offer| offer.entry.artifacts()).collect();
         let tour = Tour::new(&self.context, None, &artifacts);
-        Export { context: &self.context, tour, given: HashSet::default() }
+        Export { context: &self.context, tour, given: HashSet::default(), hasher: None }
     }
 
     /// A read-only store of these entries, over storage that [locates](BlockIo::locate) their objects
@@ -128,11 +134,34 @@ impl Export<'_> {
         let Some(batch) = self.tour.next().await? else { return Ok(None) };
         let mut objects: Vec<_> =
             batch.manifests.iter().map(|(key, plain)| (*key, &plain[..], true)).collect();
+        let mut proofs = Vec::new();
+        let Context { errands, codec, .. } = self.context;
         for step in &batch.steps {
-            if let Step::Chunk(link) = step {
-                objects.push((ObjectKey::chunk(link.digest), batch.chunk(link)?, false));
+            match step {
+                Step::Begin(it) if is_bare_chunk(it.reference.hash, it.len) => {
+                    it.check_if_empty()?
+                }
+                Step::Begin(it) => {
+                    self.hasher = Some(Box::new(SliceHasher::new(it.reference.hash)))
+                }
+                Step::Chunk(link) => {
+                    let chunk = batch.chunk(link)?;
+                    objects.push((ObjectKey::chunk(link.digest), chunk, false));
+                    if let Some(hasher) = &mut self.hasher {
+                        hasher.add(chunk, errands, codec).await?;
+                    }
+                }
+                Step::End { artifact, .. } => {
+                    let Some(hasher) = self.hasher.take() else { continue };
+                    let (found, pages) = hasher.finish(errands, codec).await?;
+                    artifact.check_hash(found)?;
+                    let pages = pages.iter().enumerate();
+                    proofs.extend(pages.map(|(number, it)| seal_page(found, number, it, None)));
+                }
+                Step::Node { .. } => {}
             }
         }
+        objects.extend(proofs.iter().map(|(key, page)| (*key, &page[..], false)));
         let mut exported = Vec::new();
         for (key, plain, is_manifest) in objects {
             if self.given.insert(key) {

@@ -35,7 +35,7 @@ use crate::log::{Ledger, Request, Transaction};
 use crate::table::TableView;
 use crate::{
     Artifact, BlockIo, Config, Entry, Error, ErrorKind, HashId, Kind, Label, Loan, Page, Query,
-    Reader, Ref, Result, Walker,
+    Reader, Result, Walker,
 };
 use alloc::boxed::Box;
 use alloc::rc::Rc;
@@ -238,10 +238,7 @@ impl Store {
                 "offset {offset} is past the end, which is at {}", file.len
             ));
         }
-        // An empty file has no object to check it against.
-        if file.len == 0 && file.reference != Ref::of(file.reference.hash, &[]) {
-            return Err(error!(Corrupt, "{} is wrongly listed as empty", file.reference));
-        }
+        file.check_if_empty()?;
         let end = length.map_or(file.len, |length| offset.saturating_add(length).min(file.len));
         Ok(Reader::new(self.context.clone(), file, offset..end))
     }

@@ -132,9 +132,9 @@ fn repair_takes_no_names_from_a_catalog_that_no_checkpoint_vouches_for() {
     assert_refused(&disk, OURS, "no checkpoint");
 }
 
-/// Swaps two chunks of equal length in a head, which only the head's seal can tell.
+/// Swaps two chunks of equal length in a head, which a keyed seal tells, and else the ref.
 #[test]
-fn a_head_with_a_mended_checksum_fools_only_a_store_without_a_key() {
+fn a_head_with_a_mended_checksum_fools_no_store() {
     let bytes = [[1; 128 * KIB], [2; 128 * KIB]].concat();
     let [first, second] = [1, 2].map(|byte| *blake3::hash(&[byte; 128 * KIB]).as_bytes());
     let link = |digest: [u8; 32]| [&digest[..], &[0x80, 0x80, 0x08]].concat();
@@ -152,7 +152,6 @@ fn a_head_with_a_mended_checksum_fools_only_a_store_without_a_key() {
             }
         }
         let read = block_on(open(&disk, key).unwrap().get("it"));
-        let first_byte = read.map(|bytes| bytes[0]).map_err(|error| error.kind());
-        assert_eq!(first_byte, if key.is_none() { Ok(2) } else { Err(ErrorKind::Corrupt) });
+        assert_eq!(read.map(drop).unwrap_err().kind(), ErrorKind::Corrupt);
     }
 }

@@ -1,5 +1,6 @@
 //! Files and trees in and out, and what that costs.
 
+use crate::forger::SLICE;
 use crate::support::*;
 use cairn_core::asl::chunker::MAX_CHUNK;
 use cairn_core::{Access, Child, Config, ErrorKind, Folder, HashId, Kind, Label, Ref, Store};
@@ -48,7 +49,8 @@ fn a_long_run_of_one_chunk_makes_a_manifest_of_several_levels() {
     let zeros = vec![0; MIB];
     (0..200).for_each(|_| block_on(upload.write(&zeros)).unwrap());
     let stored = block_on(upload.commit(b"end", 0)).unwrap();
-    assert!(stored.stored < 4096);
+    let proof = 32 * (200 * MIB / SLICE + 2) as u64;
+    assert!((proof..proof + 4096).contains(&stored.stored));
     let tail = store.read(&stored.artifact, 200 * MIB as u64 - 1, None).unwrap();
     assert_eq!(block_on(tail.read_to_end()).unwrap(), b"\0end");
     assert_eq!(block_on(store.verify(Some("zeros"), &|_, _| ())).unwrap().damaged, []);
@@ -73,7 +75,7 @@ fn a_version_costs_what_changed_and_a_range_what_it_covers() {
     let model = block_on(store.find("model", None, Kind::File)).unwrap().artifact;
     let range = block_on(store.read(&model, 30 * MIB as u64, Some(1024)).unwrap().read_to_end());
     assert_eq!(range.unwrap(), bytes[30 * MIB..][..1024]);
-    assert!(disk.bytes_read.get() < 300 * KIB);
+    assert!(disk.bytes_read.get() < SLICE + 300 * KIB);
 }
 
 #[test]

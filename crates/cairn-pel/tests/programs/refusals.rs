@@ -1,5 +1,6 @@
+use crate::forger::Forger;
 use crate::support::*;
-use cairn_core::ErrorKind;
+use cairn_core::{ErrorKind, HashId, Label};
 use cairn_pel::Program;
 use serde_json::{Value, json};
 
@@ -133,4 +134,18 @@ fn a_receipt_is_data_and_never_runs() {
 
     let extracted = bench.replay(&receipt).unwrap().receipt.program.reference.to_string();
     assert_eq!(bench.output(&calling, &[&extracted, "b", "a"]), b"second filefirst file");
+}
+
+#[test]
+fn no_part_of_a_forged_input_is_used() {
+    for hash in HashId::ALL {
+        let bench = Bench::new();
+        let stored = block_on(bench.store.put(&noise(1, 5 * MIB), Label::named("it"), hash, 0));
+        let (victim, mut forger) =
+            (stored.unwrap().artifact.reference, Forger::new(bench.io.clone()));
+        block_on(forger.rewrite_manifest(victim, &noise(2, 5 * MIB), 100_000));
+        block_on(forger.remove_proof(victim));
+        let slice = json!({ "out": { "op": "slice", "in": ["$0"], "offset": 9, "length": 9 } });
+        assert_eq!(bench.refusal(&program(1, slice), &["it"]).kind(), ErrorKind::Corrupt);
+    }
 }
