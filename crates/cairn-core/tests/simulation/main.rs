@@ -7,6 +7,7 @@ mod client;
 mod deriving;
 mod disk;
 mod ending;
+mod forging;
 mod helping;
 mod model;
 mod reusing;

@@ -2,7 +2,7 @@
 
 use crate::client::Scene;
 use crate::disk::{Disk, Process, Sabotage};
-use crate::ending;
+use crate::{ending, forging};
 use cairn_core::{Config, Folder, Key};
 use fastrand::Rng;
 use futures_util::future::{LocalBoxFuture, join_all};
@@ -16,7 +16,12 @@ use std::task::{Context, Wake, Waker};
 /// How often each thing happened.
 pub type Events = BTreeMap<&'static str, u64>;
 
-pub const HARD_CASES: [&str; 23] = [
+pub const HARD_CASES: [&str; 28] = [
+    "forged manifest",
+    "forged listing",
+    "forged proof",
+    "removed proof",
+    "read that met a forgery",
     "checkpoint",
     "lost race",
     "commit under a trimmed number",
@@ -97,6 +102,7 @@ pub fn run(seed: u64, sabotage: Sabotage) -> Events {
         disk.lose_power();
     }
     ending::judge(&mut world);
+    forging::judge(&mut world);
     disk.borrow().events.clone()
 }
 
