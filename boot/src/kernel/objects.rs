@@ -1,4 +1,5 @@
-//! Reads an artifact: each chunk is checked before it is given out, and the whole at the end.
+//! Reads an artifact: each chunk is checked before it is given out, and the last waits until the
+//! whole has hashed to the ref.
 
 use super::catalog::{Artifact, BLAKE3};
 use super::file::{File, INDEX, Input};
@@ -29,17 +30,19 @@ pub fn read(file: &File, artifact: &Artifact, output: Output) -> Option<()> {
         objects.get(&artifact.digest, artifact.hash)?
     };
     let (mut blake3, mut sha256) = (blake3::Hasher::new(), Sha256::new());
+    let mut held = Vec::new();
     objects.descend(&head[..head.len().checked_sub(SEAL_LEN)?], MAX_LEVEL, &mut |bytes| {
         if artifact.hash == BLAKE3 {
             _ = blake3.update(bytes)
         } else {
             sha256.update(bytes)
         }
-        output(bytes);
+        output(&held);
+        held = bytes.to_vec();
     })?;
     let digest: [u8; 32] =
         if artifact.hash == BLAKE3 { blake3.finalize().into() } else { sha256.finalize().into() };
-    (digest == artifact.digest).then_some(())
+    (digest == artifact.digest).then(|| output(&held))
 }
 
 struct Objects<'a> {
