@@ -3,6 +3,7 @@
 use super::append::Waiting;
 use super::checkpoint::Checkpoint;
 use super::commit::{Commit, MAX_NUMBER};
+use super::features::Features;
 use super::root::Root;
 use super::state::Sealed;
 use super::{State, Transaction};
@@ -34,6 +35,8 @@ pub struct Ledger {
 
     /// Whether this handle has itself created a root, and so knows one to be durable.
     has_created_root: Cell<bool>,
+    /// The features that this handle has seen two roots carry.
+    pub(super) gained: Cell<Features>,
     pub(super) writer: u64,
     pub(super) sequence: Cell<u64>,
     pub(super) queue: RefCell<VecDeque<Waiting>>,
@@ -55,6 +58,7 @@ impl Ledger {
             looks_begun: Cell::default(),
             last_look_done: Cell::default(),
             has_created_root: Cell::default(),
+            gained: Cell::default(),
             writer,
             sequence: Cell::default(),
             queue: RefCell::default(),

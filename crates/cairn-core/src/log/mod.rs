@@ -11,6 +11,7 @@ mod checkpointer;
 pub mod commit;
 mod draft;
 mod fairness;
+pub mod features;
 pub mod frame;
 mod lease;
 mod ledger;

@@ -1,5 +1,6 @@
 //! Roots: tiny, numbered from 0, and never deleted. The last one names the current checkpoint.
 
+use super::features::Features;
 use super::frame::Frame;
 use crate::error::error;
 use crate::wire::{Input, Output};
@@ -10,6 +11,7 @@ pub const FORMAT_VERSION: u32 = 1;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Root {
+    pub features: Features,
     pub store_id: [u8; 16],
     pub number: u64,
     /// The last commit that the checkpoint covers. Commits up to here may be deleted.
@@ -36,7 +38,7 @@ impl Root {
     pub fn to_block(&self, secret: Option<&Secret>) -> Vec<u8> {
         let frame = Frame::new(Folder::Roots, |out| {
             out.put_u32(FORMAT_VERSION);
-            out.put_u32(0); // Features that a reader must know: none are defined.
+            self.features.encode(out);
             out.put(&self.store_id);
             for number in [self.number, self.position, self.next_id, self.checkpoint_id] {
                 out.put_varint(number);
@@ -50,19 +52,25 @@ impl Root {
         let key = Folder::Roots.key(number);
         let frame = Frame::read(io, key).await?.ok_or_else(|| key.missing())?;
         let mut input = Input::new(frame.body());
-        let (version, features) = input.u32().zip(input.u32()).ok_or_else(|| key.damaged())?;
-        if (version, features) != (FORMAT_VERSION, 0) {
-            return Err(error!(
+        let (version, bits) = input.u32().zip(input.u32()).ok_or_else(|| key.damaged())?;
+        let features = match version {
+            FORMAT_VERSION => Features::decode(bits, &mut input),
+            _ => Err(alloc::format!("format {version}")),
+        };
+        let features = features.map_err(|lacking| {
+            error!(
                 UnsupportedFormat,
                 "this store needs a newer Cairn: it has format {version} with features \
-                 {features:#x}, and this Cairn reads format {FORMAT_VERSION} with none"
-            ));
-        }
-        Self::decode(&mut input).filter(|root| root.number == number).ok_or_else(|| key.damaged())
+                 {bits:#x}, and this Cairn lacks {lacking}"
+            )
+        })?;
+        let root = features.and_then(|features| Self::decode(features, &mut input));
+        root.filter(|root| root.number == number).ok_or_else(|| key.damaged())
     }
 
-    fn decode(input: &mut Input) -> Option<Self> {
+    fn decode(features: Features, input: &mut Input) -> Option<Self> {
         let root = Self {
+            features,
             store_id: input.array()?,
             number: input.varint()?,
             position: input.varint()?,

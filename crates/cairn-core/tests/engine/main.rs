@@ -8,6 +8,7 @@ mod damage;
 mod deltas;
 mod errands;
 mod fairness;
+mod features;
 mod fixtures;
 mod forger;
 mod hostile;
