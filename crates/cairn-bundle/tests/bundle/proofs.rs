@@ -1,12 +1,11 @@
 //! Forged manifests, in the store that a bundle is made from and in the bundle itself.
 
 #[path = "../../../cairn-core/tests/engine/forger.rs"]
-#[expect(dead_code, reason = "the engine's tests use the rest")]
 mod forger;
 
 use crate::bundles::as_store;
 use crate::support::*;
-use cairn_bundle::{Rvf, SegmentType};
+use cairn_bundle::{Bundle, Rvf, SegmentType};
 use cairn_core::{Artifact, ErrorKind, HashId, Label, MemoryIo, Store};
 use forger::{Forger, chaining_values, stream};
 use std::rc::Rc;
@@ -27,6 +26,19 @@ fn a_forged_manifest_is_not_passed_on() {
         let error = block_on(cairn_bundle::create(&store, &[], &[], &sink)).unwrap_err();
         assert!(error.kind() == ErrorKind::Corrupt && error.message().contains("hash to"));
     }
+}
+
+#[test]
+fn a_bundle_heals_a_forged_manifest_and_proof() {
+    let (store, mut forger, file) = stocked(HashId::Blake3, &noise(1, MIB));
+    let rvf = block_on(Rvf::open(Rc::new(bundle_of(&store, &[])))).unwrap();
+    block_on(forger.rewrite_manifest(file.reference, &noise(2, MIB), 100_000));
+    block_on(forger.rewrite_proof(file.reference, &noise(2, MIB)));
+    let bundle = block_on(Bundle::open(&rvf)).unwrap();
+    let healed = block_on(store.heal(&[file.reference.to_string()], &bundle, &carry_on));
+    assert_eq!(healed.unwrap().changed, 1);
+    assert_eq!(block_on(store.verify(Some("it"), &|_, _| ())).unwrap().damaged, []);
+    assert!(block_on(store.get("it")).unwrap() == noise(1, MIB));
 }
 
 #[test]

@@ -8,7 +8,7 @@ use crate::error::{error, split_damage};
 use crate::log::{Purpose, Transaction};
 use crate::sync::{Batch, Step, Tour};
 use crate::table::TableView;
-use crate::{Artifact, ErrorKind, HashId, Kind, Outline, Pace, PageSet, Result, Source, yield_now};
+use crate::{ErrorKind, HashId, Kind, Outline, Pace, PageSet, Result, Source, yield_now};
 use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -75,7 +75,8 @@ impl Store {
             let mut packer = Packer::new(self.context.clone(), Purpose::Upload);
             let artifacts: Vec<_> =
                 offers.iter().flat_map(|(offer, _)| offer.entry.artifacts()).collect();
-            let mut result = self.fetch(&artifacts, source, &mut packer, pace).await;
+            let tour = Tour::new(&self.context, Some(source), &artifacts);
+            let mut result = fetch(tour, &mut packer, pace).await;
             if result.is_ok() {
                 result = self.name_all(&offers, terms, since, &mut packer, &mut received).await;
             }
@@ -111,46 +112,24 @@ impl Store {
                 let receipt = view.receipt(artifact.reference).await?;
                 let artifacts =
                     receipt.map_or_else(|| alloc::vec![artifact], |it| it.artifacts().collect());
-                let mut packer = Packer::new(self.context.clone(), Purpose::Upload);
-                let fetched = split_damage(self.fetch(&artifacts, source, &mut packer, pace).await);
-                healed.changed += u64::from(packer.conclude(fetched).await?.is_ok());
-                healed.stored += packer.stored();
+                for doubts_heads in [false, true] {
+                    let mut tour = Tour::new(&self.context, Some(source), &artifacts);
+                    if doubts_heads {
+                        tour.doubt_heads();
+                    }
+                    let mut packer = Packer::new(self.context.clone(), Purpose::Upload);
+                    let fetched = split_damage(fetch(tour, &mut packer, pace).await);
+                    let is_healed = packer.conclude(fetched).await?.is_ok();
+                    healed.stored += packer.stored();
+                    if is_healed {
+                        healed.changed += 1;
+                        break;
+                    }
+                }
                 break;
             }
         }
         Ok(Received { unchanged: refs.len() as u64 - healed.changed, ..healed })
-    }
-
-    async fn fetch(
-        &self,
-        artifacts: &[Artifact],
-        source: &dyn Source,
-        packer: &mut Packer,
-        pace: Pace<'_>,
-    ) -> Result<()> {
-        // The open lease keeps what the artifacts are deduplicated against.
-        packer.lease.open().await?;
-        let mut tour = Tour::new(&self.context, Some(source), artifacts);
-        let (mut writer, mut committed) = (ArtifactWriter::new(HashId::default()), 0);
-        loop {
-            let arrival = async {
-                pace(tour.done, tour.total).await?;
-                if tour.look_ahead().await? || packer.stored() - committed >= BYTES_PER_COMMIT {
-                    packer.commit_in_blocks().await?;
-                    committed = packer.stored();
-                }
-                tour.next().await
-            };
-            match arrival.await {
-                Ok(Some(batch)) => write(&batch, &mut writer, packer).await?,
-                Ok(None) => return Ok(()),
-                Err(error) if error.is_damage() => return Err(error),
-                Err(error) => {
-                    _ = packer.commit_in_blocks().await;
-                    return Err(error);
-                }
-            }
-        }
     }
 
     async fn name_all(
@@ -217,6 +196,31 @@ async fn select(
             Err(error!(NoSpace, "{size} bytes are offered, and the limit is {limit}"))
         }
         _ => Ok(selected),
+    }
+}
+
+async fn fetch(mut tour: Tour<'_>, packer: &mut Packer, pace: Pace<'_>) -> Result<()> {
+    // The open lease keeps what the artifacts are deduplicated against.
+    packer.lease.open().await?;
+    let (mut writer, mut committed) = (ArtifactWriter::new(HashId::default()), 0);
+    loop {
+        let arrival = async {
+            pace(tour.done, tour.total).await?;
+            if tour.look_ahead().await? || packer.stored() - committed >= BYTES_PER_COMMIT {
+                packer.commit_in_blocks().await?;
+                committed = packer.stored();
+            }
+            tour.next().await
+        };
+        match arrival.await {
+            Ok(Some(batch)) => write(&batch, &mut writer, packer).await?,
+            Ok(None) => return Ok(()),
+            Err(error) if error.is_damage() => return Err(error),
+            Err(error) => {
+                _ = packer.commit_in_blocks().await;
+                return Err(error);
+            }
+        }
     }
 }
 

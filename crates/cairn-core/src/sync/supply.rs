@@ -20,6 +20,8 @@ pub(super) struct Supply<'a> {
     source: Option<&'a dyn Source>,
     /// What the source has been asked for. The receiver will soon have stored it.
     requested: HashSet<ObjectKey>,
+    /// Whether heads come from the source even if the store has them.
+    pub doubts_heads: bool,
 }
 
 #[derive(Default)]
@@ -33,7 +35,7 @@ pub(super) struct Order {
 
 impl<'a> Supply<'a> {
     pub fn new(context: &'a Context, source: Option<&'a dyn Source>) -> Self {
-        Self { context, source, requested: HashSet::default() }
+        Self { context, source, requested: HashSet::default(), doubts_heads: false }
     }
 
     /// Starts the transfer of what the store lacks.
@@ -48,6 +50,7 @@ impl<'a> Supply<'a> {
         }
         let mut order = Order::default();
         for (location, key) in self.context.find(&keys).await?.into_iter().zip(keys) {
+            let location = location.filter(|_| key.is_chunk() || !self.doubts_heads);
             if location.is_none() && self.requested.insert(key) {
                 order.remote.push(key);
             } else {

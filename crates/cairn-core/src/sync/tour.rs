@@ -91,6 +91,11 @@ impl<'a> Tour<'a> {
         }
     }
 
+    /// Takes heads from the source, since the store's own may be forged and still pass their seals.
+    pub fn doubt_heads(&mut self) {
+        self.supply.doubts_heads = true;
+    }
+
     /// Orders the next few batches. Returns whether the first of them repeats chunks of earlier
     /// ones, which will be fetched again unless they are committed now.
     pub async fn look_ahead(&mut self) -> Result<bool> {
