@@ -37,6 +37,8 @@ pub struct Reader {
     rigour: Rigour,
     /// Made by the first read, unless the artifact is a bare chunk.
     reading: Option<Box<Reading>>,
+    /// Likewise for [`Self::next_chunks`].
+    listing: Option<Box<Pieces>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -71,7 +73,8 @@ enum Check {
 impl Reader {
     /// `range` must lie within the artifact.
     pub(crate) fn new(context: Rc<Context>, artifact: &Artifact, range: Range<u64>) -> Self {
-        Self { context, artifact: *artifact, range, rigour: Rigour::Usual, reading: None }
+        let rigour = if range == (0..artifact.len) { Rigour::Strict } else { Rigour::Usual };
+        Self { context, artifact: *artifact, range, rigour, reading: None, listing: None }
     }
 
     /// Of the whole artifact. It fails if any of its objects is damaged, its proof too.
@@ -103,6 +106,7 @@ impl Reader {
             Box::pin(self.next_piece()).await?
         };
         self.range.start += bytes.len() as u64;
+        self.listing = None;
         Ok(Some(bytes))
     }
 
@@ -126,8 +130,11 @@ impl Reader {
             self.range.start = self.range.end;
             return Ok(alloc::vec![Link { digest: reference.digest, len }]);
         }
-        let mut pieces = Pieces::new(self.context.clone(), &self.artifact);
-        pieces.seek(self.range.clone(), CHUNKS_ONLY);
+        let pieces = self.listing.get_or_insert_with(|| {
+            let mut pieces = Box::new(Pieces::new(self.context.clone(), &self.artifact));
+            pieces.seek(self.range.clone(), CHUNKS_ONLY);
+            pieces
+        });
         let links = pieces.next_chunks().await?;
         (self.range.start, self.reading) = (pieces.position(), None);
         Ok(links)
@@ -162,7 +169,7 @@ impl Reader {
         let proof = split_damage(self.find_proof(pieces).await)?;
         pieces.read_head().await?;
         let (len, is_audit) = (self.artifact.len, self.rigour == Rigour::Audit);
-        let is_spared = self.rigour == Rigour::Usual && len >= SHORT && self.remaining() < len;
+        let is_spared = self.rigour == Rigour::Usual && len >= SHORT;
         let verdict = self.context.verdicts.borrow().get(&pieces.claim()).copied();
         match proof {
             _ if verdict == Some(true) && !is_audit => pieces.seek(self.range.clone(), CHUNKS_ONLY),

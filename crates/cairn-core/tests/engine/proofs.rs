@@ -7,6 +7,7 @@ use cairn_core::context::Context;
 use cairn_core::log::Ledger;
 use cairn_core::{Artifact, Config, ErrorKind, HashId, Kind, Label, Result, Store};
 use fastrand::Rng;
+use futures_util::FutureExt;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -205,6 +206,29 @@ fn a_read_that_has_failed_cannot_be_finished_by_a_range() {
     let (start, _) = block_on(stream(&store, &case.file, 0..6 * MIB, false));
     let (rest, end) = block_on(stream(&store, &case.file, start.len()..6 * MIB, false));
     assert!(rest.is_empty() && end.is_err());
+}
+
+#[test]
+fn a_whole_read_is_still_hashed_after_a_call_is_cancelled() {
+    let mut case = Case::new(HashId::Sha256, 6 * MIB);
+    case.forge_byte(0);
+    let mut reader = case.open().read(&case.file, 0, None).unwrap();
+    block_on(reader.next()).unwrap();
+    assert!(reader.next().now_or_never().is_none());
+    assert_eq!(block_on(reader.read_to_end()).map(drop).unwrap_err().kind(), ErrorKind::Corrupt);
+}
+
+#[test]
+fn listing_chunks_reads_the_manifest_once() {
+    let case = Case::new(HashId::Blake3, 8 * MIB);
+    let mut reader = case.open().read(&case.file, 0, None).unwrap();
+    let mut links = block_on(reader.next_chunks()).unwrap();
+    let reads = case.disk.reads.get();
+    while reader.remaining() > 0 {
+        links.extend(block_on(reader.next_chunks()).unwrap());
+    }
+    assert_eq!(links.iter().map(|link| link.len).sum::<u64>(), case.file.len);
+    assert_eq!(case.disk.reads.get(), reads);
 }
 
 #[test]
