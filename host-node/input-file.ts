@@ -3,6 +3,7 @@ import { CairnError } from "../ts/engine/errors.js";
 import type { Disk } from "./disk.js";
 import { stampOf } from "./notes.js";
 import { fileError, hasCode } from "./system-errors.js";
+import type { WriteBack } from "./write-back.js";
 
 // Whatever has taken the file's place since it was listed, opening it neither hangs nor strays.
 const OPEN_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW;
@@ -44,9 +45,10 @@ export class InputFile {
     return (this.#before.mode & OWNER_EXECUTES) !== 0n;
   }
 
-  /** As hex digits. */
-  get stamp(): string {
-    return stampOf(this.#before).toString("hex");
+  /** As hex digits, unless a later write might not show in it. Ask before the first read. */
+  async stamp(writeBack: WriteBack): Promise<string | undefined> {
+    const isArmed = await writeBack.arm(this.#fd, this.#path, this.#before);
+    return isArmed ? stampOf(this.#before).toString("hex") : undefined;
   }
 
   get isAtEnd(): boolean {

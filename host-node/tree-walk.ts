@@ -8,6 +8,7 @@ import { InputFile, inputError } from "./input-file.js";
 import { stampOf } from "./notes.js";
 import { isSameFile, joinBytes } from "./paths.js";
 import type { PutPathOptions } from "./put-path.js";
+import { WriteBack } from "./write-back.js";
 
 const NAMES_PER_BATCH = 512;
 const END_OF_NAME = Buffer.of(0);
@@ -32,6 +33,7 @@ export class TreeWalk {
   readonly #options: WalkOptions;
   readonly #disk = new Disk();
   readonly #buffer = Buffer.allocUnsafeSlow(PIECE_BYTES);
+  readonly #writeBack = new WriteBack();
   #done = 0;
 
   constructor(engine: Engine, upload: number, options: WalkOptions) {
@@ -102,7 +104,8 @@ export class TreeWalk {
 
   async #addFile(file: InputFile, name: string): Promise<void> {
     const upload = this.#upload;
-    const closing = { upload, name, executable: file.isExecutable, stamp: file.stamp };
+    const stamp = await file.stamp(this.#writeBack);
+    const closing = { upload, name, executable: file.isExecutable, stamp };
     const { signal, onProgress } = this.#options;
     do {
       const data = await file.read(this.#buffer);

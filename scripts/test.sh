@@ -95,6 +95,8 @@ prepare_hosts() {
   prepare_upstream_codec
   prepare_steps
   prepare_upstream_rvf
+  mkdir -p target/children
+  cc -o target/children/mapped tests/children/mapped.c
   need_nginx
   need b3sum
   need openssl

@@ -1,7 +1,8 @@
 // Putting a directory again, from Node and from the command, which share their notes.
 
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
 import fs from "node:fs";
 import { basename, join } from "node:path";
 import { test } from "node:test";
@@ -63,7 +64,39 @@ async function setUp() {
   return at;
 }
 
+/** Gives a function that sets the file's first byte, through one mapping that stays open. */
+function mapped(t, path) {
+  const program = join(import.meta.dirname, "../target/children/mapped");
+  const child = spawn(program, [path], { stdio: ["pipe", "pipe", "inherit"] });
+  t.after(() => child.stdin.end());
+  return async (letter) => {
+    child.stdin.write(letter);
+    await once(child.stdout, "data");
+    await sleep(100);
+  };
+}
+
 for (const [name, host] of Object.entries(HOSTS)) {
+  for (const place of ["on a disk", "in memory"]) {
+    test(`${name}: a second write through one mapping is seen, ${place}`, async (t) => {
+      const at = await setUp();
+      if (place === "in memory") {
+        const folder = fs.mkdtempSync("/dev/shm/cairn-test-");
+        t.after(() => fs.rmSync(folder, { recursive: true }));
+        fs.cpSync(at("tree"), folder, { recursive: true });
+        fs.rmSync(at("tree"), { recursive: true });
+        fs.symlinkSync(folder, at("tree"));
+      }
+      const write = mapped(t, at("tree/a.in"));
+      for (const letter of "ABC") {
+        await write(letter);
+        const { ref } = await host.put(t, at);
+        const stored = await inStore(at, (store) => store.get(ref, { path: "a.in" }));
+        assert.equal(`${Buffer.from(stored)}`, `${letter}irst`);
+      }
+    });
+  }
+
   test(`${name}: only changed files are read, unless all are asked for`, async (t) => {
     const at = await setUp();
     const { ref, opened } = await host.put(t, at);

@@ -126,10 +126,11 @@ impl<'a> Upload<'a> {
         &mut self,
         name: &OsStr,
         executable: bool,
-        stamp: Stamp,
+        stamp: Option<Stamp>,
         mut input: Input,
     ) -> Result<()> {
-        let (upload, executable, stamp) = (self.handle, Some(executable), Some(stamp.0[..].into()));
+        let (upload, executable, stamp) =
+            (self.handle, Some(executable), stamp.map(|it| it.0[..].into()));
         self.stream(&mut input, &File { upload, name: hex(name), executable, stamp })
     }
 

@@ -14,8 +14,8 @@ use super::input::{Input, changed, vanished};
 use super::upload::Upload;
 use crate::Result;
 use crate::error::FileContext;
-use crate::os::Stamp;
 use crate::os::cursor::{Child, Cursor, Identity};
+use crate::os::{Stamp, WriteBack};
 
 /// A special file that was left out of a directory.
 #[derive(Clone, Debug, Eq, PartialEq)]
@@ -31,7 +31,8 @@ pub fn add_all(
     cursor: Cursor,
     store: Option<Identity>,
 ) -> Result<Vec<Skipped>> {
-    let mut walk = Walk { upload, cursor, store, unvisited: Vec::new(), skipped: Vec::new() };
+    let (unvisited, skipped, write_back) = Default::default();
+    let mut walk = Walk { upload, cursor, store, unvisited, skipped, write_back };
     walk.list_directory()?;
     while let Some(siblings) = walk.unvisited.last_mut() {
         match siblings.next() {
@@ -49,6 +50,7 @@ struct Walk<'a, 'engine> {
     /// For the current directory and each one above it, the children still to be added.
     unvisited: Vec<vec::IntoIter<Child>>,
     skipped: Vec<Skipped>,
+    write_back: WriteBack,
 }
 
 impl Walk<'_, '_> {
@@ -77,8 +79,9 @@ impl Walk<'_, '_> {
             return Err(changed(path));
         }
         let executable = Mode::from_raw_mode(status.st_mode).contains(Mode::XUSR);
+        let stamp = self.write_back.arm(&file, &status).then(|| Stamp::of(&status));
         let input = Input::open_file(file, &status, path.to_owned());
-        self.upload.file(name, executable, Stamp::of(&status), input)
+        self.upload.file(name, executable, stamp, input)
     }
 
     fn add_link(&mut self, name: &OsStr, path: &Path) -> Result<()> {

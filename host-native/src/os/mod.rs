@@ -8,11 +8,13 @@ pub mod rename;
 mod stamp;
 mod user_cache;
 pub mod volume;
+mod write_back;
 
 use std::time::SystemTime;
 
 pub use self::stamp::Stamp;
 pub use self::user_cache::user_cache;
+pub use self::write_back::WriteBack;
 use crate::{Error, ErrorKind, Result};
 
 /// Milliseconds since 1970.

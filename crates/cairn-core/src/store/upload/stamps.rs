@@ -7,7 +7,8 @@ use crate::wire::{Input, Output};
 use crate::{Artifact, Kind, Ref};
 use alloc::vec::Vec;
 
-const MAGIC: &[u8; 8] = b"CAIRNSTP";
+/// The notes of 0.1.0 start otherwise, and are not believed: they may vouch for a mapped file.
+const MAGIC: &[u8; 8] = b"CAIRNST2";
 
 /// Bounds memory. Files past this many are read every time.
 const MOST_MARKS: usize = 1 << 20;
