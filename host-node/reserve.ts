@@ -1,5 +1,14 @@
 import { randomBytes } from "node:crypto";
-import { appendFile, readdir, stat, statfs, truncate, unlink } from "node:fs/promises";
+import {
+  appendFile,
+  opendir,
+  readdir,
+  stat,
+  statfs,
+  truncate,
+  unlink,
+  writeFile,
+} from "node:fs/promises";
 import { join } from "node:path";
 import { ignore } from "../ts/engine/signals.js";
 
@@ -9,6 +18,10 @@ const RECORDS = 512 << 10;
 /** For what is alive in one block, unless that is too much of the volume. */
 const BLOCK = 4 << 20;
 const BLOCK_SHARE = 16;
+/** While there is room, it grows with the store: another program can fill the volume at any time. */
+const FOR_EACH_BLOCK = 32 << 10;
+/** Empty files beside it, for a volume that has run out of those. */
+const SPARE_FILES = 8;
 /** A volume with less room than this is nearly full. */
 const LOW_WATER = 256 << 20;
 const BYTES_BETWEEN_LOOKS = 16 << 20;
@@ -17,8 +30,8 @@ const BYTES_BETWEEN_LOOKS_WHEN_LOW = 128 << 10;
 const SMALLEST_FILE = 4 << 10;
 
 /**
- * Space that is held back on a nearly full volume. Removing an entry and collecting its blocks
- * both write before they delete, so without it a full store could never shrink.
+ * Space that is held back for a full volume. Removing an entry and collecting its blocks both
+ * write before they delete, so without it a full store could never shrink.
  */
 export class Reserve {
   readonly #store: string;
@@ -43,7 +56,7 @@ export class Reserve {
     this.#borrowers++;
     try {
       await this.#lastLook;
-      await unlink(this.#path).catch(ignore);
+      for (const path of [this.#path, ...this.#spareFiles()]) await unlink(path).catch(ignore);
       return await work();
     } finally {
       this.#borrowers--;
@@ -59,13 +72,29 @@ export class Reserve {
 
   async #resize(): Promise<void> {
     const { bavail, blocks, bsize } = await statfs(this.#store);
-    if (this.#borrowers > 0 || bavail * bsize >= LOW_WATER) return;
-    this.#bytesUntilLook = BYTES_BETWEEN_LOOKS_WHEN_LOW;
-    const block = Math.min(BLOCK, Math.floor((blocks * bsize) / BLOCK_SHARE));
-    const size = RECORDS + block + (await this.#logSize());
+    if (this.#borrowers > 0) return;
+    const isLow = bavail * bsize < LOW_WATER;
+    if (isLow) this.#bytesUntilLook = BYTES_BETWEEN_LOOKS_WHEN_LOW;
+    const most = RECORDS + Math.min(BLOCK, Math.floor((blocks * bsize) / BLOCK_SHARE));
+    const size = isLow ? most + (await this.#logSize()) : await this.#shareOfBlocks(most);
     const lacking = size - (await sizeOf(this.#path));
+    if (lacking === 0) return;
+    for (const path of this.#spareFiles()) await writeFile(path, "", { flag: "wx" }).catch(ignore);
     // Random, because a file system that compresses would give zeros no room.
     await (lacking > 0 ? appendFile(this.#path, randomBytes(lacking)) : truncate(this.#path, size));
+  }
+
+  #spareFiles(): string[] {
+    return Array.from({ length: SPARE_FILES }, (_, index) => `${this.#path}.${index + 1}`);
+  }
+
+  async #shareOfBlocks(most: number): Promise<number> {
+    let size = 0;
+    for await (const _ of await opendir(join(this.#store, "data")).catch(() => [])) {
+      if (size + FOR_EACH_BLOCK > most) break;
+      size += FOR_EACH_BLOCK;
+    }
+    return size;
   }
 
   /** Small puts lie in the log, which can be trimmed only once those alive have been copied. */

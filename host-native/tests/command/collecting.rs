@@ -66,6 +66,26 @@ fn rm_and_gc_make_room_on_a_volume_that_is_full_to_the_last_byte() {
 }
 
 #[test]
+fn rm_and_gc_make_room_on_a_roomy_volume_that_another_program_has_filled() {
+    for (volume, fill) in [
+        ("400m", "cat /dev/zero >volume/filler"),
+        ("400m,nr_inodes=200", "touch volume/filler-{1..200}"),
+    ] {
+        let sandbox = Sandbox::with_volume(volume);
+        for name in ["first", "second", "kept"] {
+            sandbox.write(name, noise(name, 12 * MIB));
+            sandbox.ok(&format!("cairn --store volume/store put {name} --name {name}"));
+        }
+        sandbox.ok("ln -s volume/store .cairn; cairn rm first");
+        for work in ["cairn gc", "cairn rm second; cairn gc"] {
+            sandbox.fails(1, fill, "No space left");
+            assert!(sandbox.ok(work).contains("Freed 12.0"), "{work} on {volume}");
+        }
+        sandbox.ok("cairn get kept | cmp - kept; cairn verify");
+    }
+}
+
+#[test]
 fn a_volume_filled_by_small_puts_can_be_emptied() {
     for (volume, piece, room) in [("6m", "200K", "4M"), ("6m", "40K", "4M"), ("20m", "200K", "12M")]
     {

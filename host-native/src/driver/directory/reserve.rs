@@ -1,10 +1,10 @@
-//! Space that is held back on a nearly full volume. Removing an entry and collecting its blocks
-//! both write before they delete, so without it a full store could never shrink.
+//! Space that is held back for a full volume. Removing an entry and collecting its blocks both
+//! write before they delete, so without it a full store could never shrink.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::os::volume;
@@ -15,6 +15,10 @@ const RECORDS: u64 = 512 << 10;
 /// For what is alive in one block, unless that is too much of the volume.
 const BLOCK: u64 = 4 << 20;
 const BLOCK_SHARE: u64 = 16;
+/// While there is room, it grows with the store: another program can fill the volume at any time.
+const FOR_EACH_BLOCK: u64 = 32 << 10;
+/// Empty files beside it, for a volume that has run out of those.
+const SPARE_FILES: u32 = 8;
 /// A volume with less room than this is nearly full.
 const LOW_WATER: u64 = 256 << 20;
 const BYTES_BETWEEN_LOOKS: u64 = 16 << 20;
@@ -44,6 +48,7 @@ impl Reserve {
 
     pub fn lend(&self, root: &Path, work: &mut dyn FnMut()) {
         self.watch().borrowers += 1;
+        spare_files(root).for_each(|path| _ = fs::remove_file(path));
         if fs::remove_file(root.join(NAME)).is_ok() {
             work();
         }
@@ -61,13 +66,24 @@ impl Watch {
     fn look(&mut self, root: &Path) {
         self.bytes_until_look = BYTES_BETWEEN_LOOKS;
         let Ok(room) = volume::room(root) else { return };
-        if self.borrowers == 0 && room.free < LOW_WATER {
-            self.bytes_until_look = BYTES_BETWEEN_LOOKS_WHEN_LOW;
-            let size = RECORDS + BLOCK.min(room.size / BLOCK_SHARE) + log_size(root);
-            // What fits is better than nothing, and the store works without any.
-            let _ = resize(&root.join(NAME), size);
+        if self.borrowers > 0 {
+            return;
         }
+        let most = RECORDS + BLOCK.min(room.size / BLOCK_SHARE);
+        let size = if room.free < LOW_WATER {
+            self.bytes_until_look = BYTES_BETWEEN_LOOKS_WHEN_LOW;
+            most + log_size(root)
+        } else {
+            let blocks = fs::read_dir(root.join("data")).into_iter().flatten();
+            blocks.take((most / FOR_EACH_BLOCK) as usize).count() as u64 * FOR_EACH_BLOCK
+        };
+        // What fits is better than nothing, and the store works without any.
+        let _ = resize(root, size);
     }
+}
+
+fn spare_files(root: &Path) -> impl Iterator<Item = PathBuf> {
+    (1..=SPARE_FILES).map(|number| root.join(format!("{NAME}.{number}")))
 }
 
 /// Small puts lie in the log, which can be trimmed only once those that are alive have been copied.
@@ -76,7 +92,12 @@ fn log_size(root: &Path) -> u64 {
     commits.filter_map(|commit| commit.metadata().ok()).map(|it| it.size().max(SMALLEST_FILE)).sum()
 }
 
-fn resize(path: &Path, size: u64) -> io::Result<()> {
+fn resize(root: &Path, size: u64) -> io::Result<()> {
+    let path = root.join(NAME);
+    if path.metadata().map_or(0, |it| it.len()) == size {
+        return Ok(());
+    }
+    spare_files(root).for_each(|path| _ = File::create_new(path));
     let mut file = File::options().create(true).append(true).open(path)?;
     match size.checked_sub(file.metadata()?.len()) {
         // Random, because a file system that compresses would give zeros no room.
