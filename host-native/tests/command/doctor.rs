@@ -29,3 +29,18 @@ fn the_doctor_says_what_to_change() {
         sandbox.ok(&format!("grep '^FAILED.*{advice}' report"));
     }
 }
+
+#[test]
+fn the_doctor_names_what_another_user_has_left_in_the_store() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("head -c 900000 /dev/urandom | cairn put -");
+    // In a namespace that maps no user, even root has only the rights of an owner.
+    let doctor = "unshare -U cairn doctor >report";
+    sandbox.ok(doctor);
+    for (barred, verb) in [(".cairn/data", "write in"), (".cairn/data/*", "read")] {
+        sandbox.ok(&format!("chmod 0 {barred}"));
+        sandbox.fails(1, doctor, "failed");
+        sandbox.ok(&format!("grep '^FAILED.*no permission to {verb} .*data.*chown' report"));
+        sandbox.ok(&format!("chmod 755 {barred}"));
+    }
+}

@@ -1,13 +1,16 @@
 //! Tries on a file system each step of a commit.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Instant;
 
+use rustix::fs::{Access, access};
+use rustix::io::Errno;
 use unit_prefix::NumberPrefix;
 
-use super::layout::SCRATCH;
+use super::layout::{LOG_FOLDERS, OTHER_FOLDERS, ROOTS, SCRATCH};
 use super::{Directory, temporary};
 use crate::driver::Written;
 use crate::driver::findings::{Findings, Verdict, probe_name};
@@ -35,6 +38,9 @@ pub(crate) fn examine(path: &Path, findings: &mut Findings) -> bool {
     if findings.add("sync", check_sync(folder)) {
         findings.add("create-only", check_create_only(folder));
     }
+    if root.join(ROOTS).exists() {
+        findings.add("permissions", check_permissions(&root));
+    }
     examine_space(folder, findings);
     true
 }
@@ -60,12 +66,34 @@ fn check_create_only(folder: &Path) -> Result<&'static str> {
     let probe = folder.join(probe_name());
     let create = || temporary::move_unless_taken(temporary::write(folder, b"probe")?, &probe);
     let outcomes = create().and_then(|first| Ok([first, create()?]));
-    let _ = std::fs::remove_file(&probe);
+    let _ = fs::remove_file(&probe);
     if outcomes.or_cannot("create a file in", folder)? == [Written::Created, Written::AlreadyExists]
     {
         return Ok("a second file of one name is refused");
     }
     Err(Error::new(ErrorKind::Io, "a file was overwritten: use another file system"))
+}
+
+/// One put by another user, such as root, can leave a folder or a file that bars the owner.
+fn check_permissions(root: &Path) -> Result<&'static str> {
+    let require = |path: &Path, right, verb| {
+        if access(path, right) != Err(Errno::ACCESS) {
+            return Ok(());
+        }
+        let owner = path.metadata().or_cannot("read", path)?.uid();
+        let message = format!(
+            "no permission to {verb} {}, which belongs to user {owner}: \
+             have that user or root run `chown -R` or `chmod -R` on the store",
+            path.display()
+        );
+        Err(Error::new(ErrorKind::Io, message))
+    };
+    for folder in LOG_FOLDERS.iter().chain(&OTHER_FOLDERS).map(|name| root.join(name)) {
+        require(&folder, Access::READ_OK | Access::WRITE_OK | Access::EXEC_OK, "write in")?;
+        let mut files = fs::read_dir(folder).into_iter().flatten().flatten();
+        files.try_for_each(|file| require(&file.path(), Access::READ_OK, "read"))?;
+    }
+    Ok("every folder can be written, and every block read")
 }
 
 fn examine_space(folder: &Path, findings: &mut Findings) {

@@ -13,8 +13,8 @@ pub const ROOTS: &str = "roots";
 pub const SCRATCH: &str = "tmp";
 pub const TENSORS: &str = "tensors";
 
-const LOG_FOLDERS: [&str; 3] = [ROOTS, "checkpoints", "commits"];
-const OTHER_FOLDERS: [&str; 5] = ["index", "catalog", "data", TENSORS, SCRATCH];
+pub const LOG_FOLDERS: [&str; 3] = [ROOTS, "checkpoints", "commits"];
+pub const OTHER_FOLDERS: [&str; 5] = ["index", "catalog", "data", TENSORS, SCRATCH];
 /// A new volume or ZFS dataset may show these and nothing else.
 const VOLUME_FOLDERS: [&str; 2] = ["lost+found", ".zfs"];
 
