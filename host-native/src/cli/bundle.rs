@@ -119,7 +119,8 @@ impl Command {
             Self::Create { file, ids, boot, compress, force } => {
                 let options = BundleOptions { ids, boot, compress };
                 let created = run.at_length("Bundling", Access::Read, |store| {
-                    store.create_bundle(&file, &options, overwrite(force))
+                    let created = store.create_bundle(&file, &options, overwrite(force));
+                    created.inspect(|_| run.warn_of_imports(store, &options.ids, "bundled"))
                 })?;
                 let artifacts = count(created.artifacts, "artifact", "artifacts");
                 run.console.result(&created, || {

@@ -106,7 +106,9 @@ impl Run<'_> {
     }
 
     pub fn verify(&mut self, id: Option<&str>) -> Result<()> {
-        let found = self.at_length("Verifying", Access::Read, |store| store.verify(id))?;
+        let found = self.at_length("Verifying", Access::Read, |store| {
+            store.verify(id).inspect(|_| self.warn_of_imports(store, id.as_slice(), "checked"))
+        })?;
         let printed = self.console.result(&found, || text::verification(&found));
         check_undamaged(&found.damaged, "`cairn repair` rebuilds what it can").and(printed)
     }
@@ -118,6 +120,23 @@ impl Run<'_> {
         })?;
         let printed = self.console.result(&repair, || text::repair(&repair));
         check_undamaged(&repair.damaged, "put what is listed again, or remove it").and(printed)
+    }
+
+    /// Says which of `ids`, or of all entries, stand for more than the store holds.
+    pub fn warn_of_imports(&self, store: &mut Store, ids: &[impl AsRef<str>], done: &str) {
+        // Whatever bars the listing has been reported by the work itself.
+        let mut outlines = store.tensor_outlines().unwrap_or_default();
+        if !ids.is_empty() && !outlines.is_empty() {
+            let chosen: Vec<_> = ids.iter().filter_map(|id| store.stat(id.as_ref()).ok()).collect();
+            outlines.retain(|it| chosen.iter().any(|entry| entry.reference == it.reference));
+        }
+        for outline in outlines {
+            self.console.warn(&format!(
+                "the values of {} were not {done}, only its outline: they are in the lossy tensor \
+                 store of the place where it was imported. `cairn tensor export` makes a file of it",
+                outline.name.unwrap_or(outline.reference)
+            ));
+        }
     }
 
     pub fn open(&self, access: Access) -> Result<Store> {

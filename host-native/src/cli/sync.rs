@@ -104,7 +104,11 @@ impl Command {
                 // Opened before the store, so that a mistyped location creates nothing.
                 let mut from = remote.open(run, &other, Access::Read, None)?;
                 let options = SyncOptions { ids, force };
-                run.at_length("Pulling", Access::Create, |it| it.pull(&mut from, &options))?
+                run.at_length("Pulling", Access::Create, |store| {
+                    store
+                        .pull(&mut from, &options)
+                        .inspect(|_| run.warn_of_imports(store, &options.ids, "pulled"))
+                })?
             }
             Self::Push { args: SyncArgs { other, ids, force, remote }, token_file } => {
                 let token = token_file.as_deref().map(read_token).transpose()?;
@@ -113,7 +117,10 @@ impl Command {
                     // A mistyped id creates nothing either.
                     ids.iter().try_for_each(|id| store.stat(id).map(drop))?;
                     let mut to = remote.open(run, &other, Access::Create, token)?;
-                    store.push(&mut to, &SyncOptions { ids, force })
+                    let options = SyncOptions { ids, force };
+                    store
+                        .push(&mut to, &options)
+                        .inspect(|_| run.warn_of_imports(store, &options.ids, "pushed"))
                 })?
             }
         };

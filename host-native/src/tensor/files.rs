@@ -18,8 +18,8 @@ use crate::envelope::Key;
 use crate::error::FileContext;
 use crate::files::{Staging, Target};
 use crate::{
-    Access, Error, ErrorKind, Interrupt, Overwrite, Part, Progress, PutOptions, Result, Source,
-    Store,
+    Access, Entry, Error, ErrorKind, Filter, Interrupt, Overwrite, Part, Progress, PutOptions,
+    Result, Source, Store,
 };
 
 const OUTLINE_TYPE: &str = "application/vnd.cairn.tensor-outline";
@@ -44,6 +44,15 @@ pub struct Summary {
     /// Only those of floats.
     pub tensors: u64,
     pub values: u64,
+}
+
+impl Store {
+    /// The entries that only outline an import. Their values are tensor blocks, which
+    /// no check, transfer or bundle of the store includes.
+    pub fn tensor_outlines(&mut self) -> Result<Vec<Entry>> {
+        let content_type = Some(OUTLINE_TYPE.to_owned());
+        self.list(Filter { content_type, ..Filter::default() }).collect()
+    }
 }
 
 impl TensorFiles {

@@ -147,3 +147,21 @@ fn a_damaged_or_evicted_block_gives_no_output() {
     sandbox.fails(3, "cairn tensor export a -o out.npy", "evicted");
     assert_eq!(names_in(&sandbox.path("")), [".cairn", "a.npy"]);
 }
+
+#[test]
+fn what_leaves_out_the_values_of_an_import_says_so() {
+    let sandbox = Sandbox::new();
+    sandbox.write("model.safetensors", model());
+    sandbox.ok("cairn tensor import model.safetensors; echo plain | cairn put - --name plain");
+    for (line, done) in [
+        ("cairn verify", "checked"),
+        ("cairn push pushed", "pushed"),
+        ("cairn --store pulled pull .cairn", "pulled"),
+        ("cairn bundle create --force all.rvf", "bundled"),
+    ] {
+        let warning = format!("warning: the values of tensors/model were not {done}");
+        sandbox.fails(0, line, &warning);
+        sandbox.fails(0, &format!("{line} tensors/model"), &warning);
+        sandbox.ok(&format!("{line} plain"));
+    }
+}
