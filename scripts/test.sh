@@ -78,6 +78,7 @@ test_command() {
   build_wasm
   prepare_steps
   need strace
+  need git
   need unshare util-linux
   cargo test --release -p cairn
 }

@@ -21,7 +21,7 @@ use crate::driver::bundle::BundleFile;
 use crate::engine::{Engine, pump};
 use crate::error::{FileContext, engine_failed};
 use crate::files::{Staging, Target};
-use crate::{Error, Kind, Overwrite, Result, Store};
+use crate::{Kind, Overwrite, Result, Store};
 
 const KERNEL: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/cairn-kernel.wasm"));
 const INTERPRETER: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/cairn-interpreter.wasm"));
@@ -57,9 +57,6 @@ impl Store {
         let target =
             self.settled(|_, driver| Target::check(path, overwrite, driver.local_path()))?;
         target.check_suits(Kind::File)?;
-        if path.is_dir() {
-            return Err(Error::invalid(format!("{} is a directory", path.display())));
-        }
         let staging = Staging::beside(&target)?;
         let mut file = File::create_new(staging.content()).or_cannot("write", path)?;
         let modules = modules_of(options.boot);

@@ -9,6 +9,8 @@ use clap::{Parser, Subcommand, ValueEnum};
 
 use crate::vector::EmbeddingArgs;
 
+pub const DEFAULT_STORE: &str = ".cairn";
+
 /// A content-addressed store for large, slowly changing artifacts
 #[derive(Parser)]
 #[command(name = "cairn", version = crate::about::version())]
@@ -47,7 +49,10 @@ impl Args {
 
     pub fn location(&self) -> PathBuf {
         let from_environment = || env::var_os("CAIRN_STORE").filter(|value| !value.is_empty());
-        self.store.clone().or_else(|| from_environment().map(Into::into)).unwrap_or(".cairn".into())
+        self.store
+            .clone()
+            .or_else(|| from_environment().map(Into::into))
+            .unwrap_or(DEFAULT_STORE.into())
     }
 }
 
@@ -250,6 +255,10 @@ pub struct PutArgs {
     /// Read all of a directory's files, even those that look unchanged since its last put
     #[arg(long)]
     reread: bool,
+
+    /// Store what the links in a directory lead to, instead of the links
+    #[arg(short = 'L', long)]
+    follow_links: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -261,7 +270,7 @@ enum HashName {
 impl PutArgs {
     pub fn into_options(self) -> Result<PutOptions> {
         let Self { name, filename, tags, content_type, creator, tenant, links, .. } = self;
-        let Self { exclude, reread, only_new, max_artifacts, .. } = self;
+        let Self { exclude, reread, follow_links, only_new, max_artifacts, .. } = self;
         let hash = match self.hash {
             HashName::Blake3 => Hash::Blake3,
             HashName::Sha256 => Hash::Sha256,
@@ -269,7 +278,7 @@ impl PutArgs {
         let (meta, embedding) = (self.meta.into_iter().collect(), self.embedding.read()?);
         let label =
             Label { name, filename, tags, content_type, creator, tenant, links, meta, embedding };
-        Ok(PutOptions { label, hash, exclude, reread, only_new, max_artifacts })
+        Ok(PutOptions { label, hash, exclude, reread, follow_links, only_new, max_artifacts })
     }
 }
 
@@ -285,7 +294,7 @@ pub struct GetArgs {
     /// A name, a ref, or the start of a ref
     pub id: String,
 
-    /// Write here, whole or not at all; a directory needs this
+    /// Write here, whole or not at all; a directory needs this. A file goes inside DIR/
     #[arg(short, long, value_name = "PATH")]
     pub output: Option<PathBuf>,
 
@@ -305,7 +314,7 @@ pub struct GetArgs {
     #[arg(long, value_name = "SNAPSHOT")]
     at: Option<String>,
 
-    /// Replace the file, link or whole directory at PATH
+    /// Replace the file or link at PATH; a directory replaces a whole directory too
     #[arg(long)]
     pub force: bool,
 }

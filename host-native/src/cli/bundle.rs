@@ -120,7 +120,7 @@ impl Command {
                 let options = BundleOptions { ids, boot, compress };
                 let created = run.at_length("Bundling", Access::Read, |store| {
                     let created = store.create_bundle(&file, &options, overwrite(force));
-                    created.inspect(|_| run.warn_of_imports(store, &options.ids, "bundled"))
+                    created.inspect(|_| run.console.warn_of_imports(store, &options.ids, "bundled"))
                 })?;
                 let artifacts = count(created.artifacts, "artifact", "artifacts");
                 run.console.result(&created, || {

@@ -1,11 +1,12 @@
 //! What each command does.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use cairn::envelope::Key;
 use cairn::{Access, Damage, Error, ErrorKind, Overwrite, Remote, Result, Source, Store};
 
-use crate::args::{Args, Command, GetArgs, LsArgs, PutArgs};
+use crate::args::{Args, Command, DEFAULT_STORE, GetArgs, LsArgs, PutArgs};
 use crate::console::Console;
 use crate::progress::Bar;
 use crate::signals::Signals;
@@ -52,12 +53,10 @@ impl Run<'_> {
         // Opened before the store, so that a mistyped path creates nothing.
         let source =
             if args.path == Path::new("-") { Source::stdin()? } else { Source::path(&args.path)? };
-        let options = args.into_options()?;
+        let (path, options) = (args.path.clone(), args.into_options()?);
         let stored = self.at_length("Storing", Access::Create, |it| it.put(source, &options))?;
-        for skipped in &stored.skipped {
-            let path = skipped.path.display();
-            self.console.warn(&format!("skipped {path}: it is a {}", skipped.kind));
-        }
+        self.console.warn_of_left_out(&stored);
+        self.console.warn_of_misplaced_patterns(&path, &options.exclude);
         self.console.result(&stored, || vec![stored.reference.clone()])
     }
 
@@ -107,7 +106,9 @@ impl Run<'_> {
 
     pub fn verify(&mut self, id: Option<&str>) -> Result<()> {
         let found = self.at_length("Verifying", Access::Read, |store| {
-            store.verify(id).inspect(|_| self.warn_of_imports(store, id.as_slice(), "checked"))
+            store
+                .verify(id)
+                .inspect(|_| self.console.warn_of_imports(store, id.as_slice(), "checked"))
         })?;
         let printed = self.console.result(&found, || text::verification(&found));
         check_undamaged(&found.damaged, "`cairn repair` rebuilds what it can").and(printed)
@@ -122,25 +123,15 @@ impl Run<'_> {
         check_undamaged(&repair.damaged, "put what is listed again, or remove it").and(printed)
     }
 
-    /// Says which of `ids`, or of all entries, stand for more than the store holds.
-    pub fn warn_of_imports(&self, store: &mut Store, ids: &[impl AsRef<str>], done: &str) {
-        // Whatever bars the listing has been reported by the work itself.
-        let mut outlines = store.tensor_outlines().unwrap_or_default();
-        if !ids.is_empty() && !outlines.is_empty() {
-            let chosen: Vec<_> = ids.iter().filter_map(|id| store.stat(id.as_ref()).ok()).collect();
-            outlines.retain(|it| chosen.iter().any(|entry| entry.reference == it.reference));
-        }
-        for outline in outlines {
-            self.console.warn(&format!(
-                "the values of {} were not {done}, only its outline: they are in the lossy tensor \
-                 store of the place where it was imported. `cairn tensor export` makes a file of it",
-                outline.name.unwrap_or(outline.reference)
-            ));
-        }
-    }
-
     pub fn open(&self, access: Access) -> Result<Store> {
-        Store::open_with_key(&self.location, access, self.key.clone())
+        let is_new_default = self.location == Path::new(DEFAULT_STORE) && !self.location.exists();
+        let store = Store::open_with_key(&self.location, access, self.key.clone())?;
+        if is_new_default {
+            // It is likely to lie in a checkout. The store works without this.
+            let _ = fs::write(self.location.join(".gitignore"), "*\n");
+            self.console.warn_of_second_store();
+        }
+        Ok(store)
     }
 
     /// Does long work behind a progress bar, and lets it clean up if a signal arrives.

@@ -24,6 +24,7 @@ mod text;
 mod text_input;
 mod units;
 mod vector;
+mod warnings;
 
 use std::env;
 use std::process::ExitCode;

@@ -1,12 +1,12 @@
-//! Ctrl-C and SIGTERM end the process at once, unless it has something to undo first.
+//! Ctrl-C, SIGTERM and SIGHUP end the process at once, unless it has something to undo first.
 
-use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::{fs, io};
 
 use cairn::{Error, Interrupt, Result};
-use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::{flag, low_level};
 
 #[derive(Default)]
@@ -25,7 +25,9 @@ impl Signals {
     }
 
     fn register(&self) -> io::Result<()> {
-        for signal in [SIGINT, SIGTERM] {
+        // Under `nohup`, a hang-up must stay ignored.
+        let hang_up = (!is_ignored(SIGHUP)).then_some(SIGHUP);
+        for signal in [SIGINT, SIGTERM].into_iter().chain(hang_up) {
             flag::register_conditional_default(signal, Arc::clone(&self.are_fatal))?;
             flag::register_usize(signal, Arc::clone(&self.received), signal as usize)?;
             flag::register(signal, Arc::clone(&self.interrupt))?;
@@ -56,4 +58,12 @@ impl Signals {
         }
         result
     }
+}
+
+/// Where the system does not say, the signal is taken to be ignored, and so is left as it is.
+fn is_ignored(signal: i32) -> bool {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let mask = mask.and_then(|digits| u64::from_str_radix(digits.trim(), 16).ok());
+    mask.is_none_or(|mask| mask >> (signal - 1) & 1 == 1)
 }

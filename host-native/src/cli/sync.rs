@@ -107,7 +107,7 @@ impl Command {
                 run.at_length("Pulling", Access::Create, |store| {
                     store
                         .pull(&mut from, &options)
-                        .inspect(|_| run.warn_of_imports(store, &options.ids, "pulled"))
+                        .inspect(|_| run.console.warn_of_imports(store, &options.ids, "pulled"))
                 })?
             }
             Self::Push { args: SyncArgs { other, ids, force, remote }, token_file } => {
@@ -120,7 +120,7 @@ impl Command {
                     let options = SyncOptions { ids, force };
                     store
                         .push(&mut to, &options)
-                        .inspect(|_| run.warn_of_imports(store, &options.ids, "pushed"))
+                        .inspect(|_| run.console.warn_of_imports(store, &options.ids, "pushed"))
                 })?
             }
         };

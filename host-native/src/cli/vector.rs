@@ -5,6 +5,7 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use cairn::{Embedding, Error, ErrorKind, Result, Vector};
+use npyz::NpyFile;
 use serde::Deserialize;
 
 use crate::text_input;
@@ -88,23 +89,31 @@ fn from_npy(mut input: impl BufRead) -> io::Result<Vec<f32>> {
     if header_len > MAX_NPY_HEADER {
         return Err(io::Error::other(format!("its header passes {MAX_NPY_HEADER} bytes")));
     }
-    let array = npyz::NpyFile::new(start.as_slice().chain(input))
+    let array = NpyFile::new(start.as_slice().chain(input))
         .map_err(|_| io::Error::other("its .npy header is malformed"))?;
     if array.shape().iter().filter(|&&extent| extent != 1).count() > 1 {
         return Err(io::Error::other(format!("its shape is {:?}", array.shape())));
     }
-    // Value by value, so that a false length in the header reserves no memory.
-    let mut values = Vec::new();
-    match array.try_data::<f32>() {
-        Ok(floats) => floats
-            .take(MAX_VALUES + 1)
-            .try_for_each(|value| value.map(|value| values.push(value)))?,
-        Err(array) => {
-            let unfit = |_| io::Error::other("its values are neither float32 nor float64");
-            let mut doubles = array.data::<f64>().map_err(unfit)?.take(MAX_VALUES + 1);
-            doubles.try_for_each(|value| value.map(|value| values.push(value as f32)))?;
+    match array.try_data::<f32>().map_err(NpyFile::try_data::<f64>) {
+        Ok(floats) => collect(floats, |value| value),
+        Err(Ok(doubles)) => collect(doubles, |value| value as f32),
+        Err(Err(array)) => {
+            let unfit =
+                |_| io::Error::other("its values are neither float32 nor float64, nor float16");
+            collect(array.data::<half::f16>().map_err(unfit)?, f32::from)
         }
     }
+}
+
+/// Value by value, so that a false length in the header reserves no memory.
+fn collect<T>(
+    array: impl Iterator<Item = io::Result<T>>,
+    widen: fn(T) -> f32,
+) -> io::Result<Vec<f32>> {
+    let mut values = Vec::new();
+    array
+        .take(MAX_VALUES + 1)
+        .try_for_each(|value| value.map(|value| values.push(widen(value))))?;
     Ok(values)
 }
 
@@ -149,8 +158,17 @@ fn from_numbers(text: &str) -> Result<Vec<f32>, String> {
     let words: Vec<_> = if let Some(separator) =
         [';', ','].into_iter().find(|&it| text.contains(it))
     {
+        // A spreadsheet may add rows of empty cells.
         let is_padding = |it: char| it == separator || it.is_whitespace();
-        text.trim_end_matches(is_padding)
+        let mut row = text;
+        while let Some((rest, last)) = row.rsplit_once('\n')
+            && last.chars().all(is_padding)
+        {
+            row = rest.trim_end();
+        }
+        // A semicolon may also end each value. After a comma comes a cell, though it be empty.
+        row.strip_suffix(';')
+            .unwrap_or(row)
             .split(separator)
             .map(str::trim)
             .take(MAX_VALUES + 1)
@@ -162,7 +180,10 @@ fn from_numbers(text: &str) -> Result<Vec<f32>, String> {
         text.split_whitespace().take(MAX_VALUES + 1).collect()
     };
     let number = |(index, word): (usize, &str)| {
-        word.trim_matches('"')
+        // Half a pair of quotes shows that a cell has been split at a comma of its own.
+        let unquoted = word.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+        unquoted
+            .unwrap_or(word)
             .parse()
             .map_err(|_| format!("value {} is {:?}", index + 1, format!("{word:.40}")))
     };

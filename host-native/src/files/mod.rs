@@ -4,6 +4,7 @@ pub mod download;
 pub mod input;
 mod remove;
 pub mod source;
+mod sparse;
 mod staging;
 mod target;
 pub mod unpack;
@@ -12,6 +13,7 @@ pub mod walk;
 
 pub use self::input::PIECE_SIZE;
 pub use self::source::Source;
+pub use self::sparse::Sparse;
 pub use self::staging::Staging;
 pub use self::target::{Overwrite, Target};
 pub use self::walk::Skipped;

@@ -13,6 +13,7 @@ use cairn_protocol::Hex;
 use cairn_protocol::reading::TreeItem;
 use rustix::fs::{Mode, OFlags, mkdirat, openat, symlinkat};
 
+use super::Sparse;
 use super::download::Batch;
 use crate::Result;
 use crate::error::{FileContext, engine_failed};
@@ -21,7 +22,7 @@ use crate::os::cursor::Cursor;
 pub struct Unpacker {
     cursor: Cursor,
     /// The file that `More` items continue.
-    current: Option<(File, PathBuf)>,
+    current: Option<(Sparse, PathBuf)>,
 }
 
 impl Unpacker {
@@ -64,7 +65,7 @@ impl Unpacker {
         let mode = Mode::from(if executable { 0o777 } else { 0o666 });
         let file =
             openat(self.cursor.directory(), name, flags, mode).or_cannot("create", &shown)?;
-        self.current = Some((file.into(), shown));
+        self.current = Some((Sparse::new(file.into()), shown));
         Ok(())
     }
 

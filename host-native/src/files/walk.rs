@@ -1,13 +1,12 @@
 //! Adds a directory to an upload, depth first and in order of name.
 
 use std::ffi::OsStr;
-use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::vec;
 
-use rustix::fs::{AtFlags, FileType, Mode, OFlags, fstat, openat, readlinkat, statat};
+use rustix::fs::{FileType, Mode, OFlags, fstat, readlinkat};
 use rustix::io::Errno;
 
 use super::input::{Input, changed, vanished};
@@ -25,14 +24,16 @@ pub struct Skipped {
     pub kind: &'static str,
 }
 
-/// Adds everything under `cursor` but the directory `store`, and returns what had to be skipped.
-pub fn add_all(
-    upload: &mut Upload,
-    cursor: Cursor,
-    store: Option<Identity>,
-) -> Result<Vec<Skipped>> {
-    let (unvisited, skipped, write_back) = Default::default();
-    let mut walk = Walk { upload, cursor, store, unvisited, skipped, write_back };
+#[derive(Default)]
+pub struct LeftOut {
+    pub skipped: Vec<Skipped>,
+    pub outward_links: Vec<PathBuf>,
+}
+
+/// Adds everything under `cursor` but the directory `store`.
+pub fn add_all(upload: &mut Upload, cursor: Cursor, store: Option<Identity>) -> Result<LeftOut> {
+    let (unvisited, left_out, write_back) = Default::default();
+    let mut walk = Walk { upload, cursor, store, unvisited, left_out, write_back };
     walk.list_directory()?;
     while let Some(siblings) = walk.unvisited.last_mut() {
         match siblings.next() {
@@ -40,7 +41,7 @@ pub fn add_all(
             None => walk.leave_directory()?,
         }
     }
-    Ok(walk.skipped)
+    Ok(walk.left_out)
 }
 
 struct Walk<'a, 'engine> {
@@ -49,7 +50,7 @@ struct Walk<'a, 'engine> {
     store: Option<Identity>,
     /// For the current directory and each one above it, the children still to be added.
     unvisited: Vec<vec::IntoIter<Child>>,
-    skipped: Vec<Skipped>,
+    left_out: LeftOut,
     write_back: WriteBack,
 }
 
@@ -65,15 +66,13 @@ impl Walk<'_, '_> {
             FileType::CharacterDevice | FileType::BlockDevice => "device",
             FileType::Unknown => "special file",
         };
-        self.skipped.push(Skipped { path, kind });
+        self.left_out.skipped.push(Skipped { path, kind });
         Ok(())
     }
 
     fn add_file(&mut self, name: &OsStr, path: &Path) -> Result<()> {
         // Since it was listed, the name may have become a link or a FIFO.
-        let flags = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
-        let opened = openat(self.cursor.directory(), name, OFlags::RDONLY | flags, Mode::empty());
-        let file = File::from(as_listed(opened, path)?);
+        let file = as_listed(self.cursor.open(name, OFlags::NONBLOCK | OFlags::NOCTTY), path)?;
         let status = fstat(&file).or_cannot("read", path)?;
         if !FileType::from_raw_mode(status.st_mode).is_file() {
             return Err(changed(path));
@@ -86,7 +85,11 @@ impl Walk<'_, '_> {
 
     fn add_link(&mut self, name: &OsStr, path: &Path) -> Result<()> {
         let target = as_listed(readlinkat(self.cursor.directory(), name, Vec::new()), path)?;
-        self.upload.link(name, OsStr::from_bytes(target.as_bytes()))
+        let target = OsStr::from_bytes(target.as_bytes());
+        if leaves_tree(Path::new(target), self.cursor.depth()) {
+            self.left_out.outward_links.push(path.to_owned());
+        }
+        self.upload.link(name, target)
     }
 
     fn enter_directory(&mut self, name: &OsStr, path: &Path) -> Result<()> {
@@ -100,11 +103,16 @@ impl Walk<'_, '_> {
 
     fn list_directory(&mut self) -> Result<()> {
         let children = as_listed(self.cursor.children(), self.cursor.path())?;
-        let children = self.upload.admit(children)?;
+        let mut children = self.upload.admit(children)?;
+        for child in &mut children {
+            if self.cursor.follows_links && child.file_type == FileType::Symlink {
+                let path = self.cursor.path().join(&child.name);
+                let status = self.cursor.status(&child.name).or_cannot("follow the link", &path)?;
+                child.file_type = FileType::from_raw_mode(status.st_mode);
+            }
+        }
         // A file that cannot be looked at is left for its visit to explain.
-        let status =
-            |name: &OsStr| statat(self.cursor.directory(), name, AtFlags::SYMLINK_NOFOLLOW);
-        let children = self.upload.reuse(children, |name| status(name).ok())?;
+        let children = self.upload.reuse(children, |name| self.cursor.status(name).ok())?;
         self.unvisited.push(children.into_iter());
         Ok(())
     }
@@ -117,6 +125,17 @@ impl Walk<'_, '_> {
         self.cursor.leave().or_cannot("leave", self.cursor.path())?;
         self.upload.leave()
     }
+}
+
+/// Judged by the text alone, for a link that lies `depth` directories below the top.
+fn leaves_tree(target: &Path, depth: usize) -> bool {
+    let step = |depth: usize, component| match component {
+        Component::Normal(_) => Some(depth + 1),
+        Component::CurDir => Some(depth),
+        Component::ParentDir => depth.checked_sub(1),
+        Component::RootDir | Component::Prefix(_) => None,
+    };
+    target.components().try_fold(depth, step).is_none()
 }
 
 /// Explains a failure to use `path` as the kind of file that its directory listed.

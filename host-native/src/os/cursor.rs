@@ -1,5 +1,5 @@
-//! Moves through a directory tree by descriptor. It never follows a link, needs only a few
-//! descriptors however deep it goes, and is not bound by the system's limit on a path's length.
+//! Moves through a directory tree by descriptor. It is not bound by the system's limit on a path's
+//! length. Unless it is told to follow links, it needs only a few descriptors however deep it goes.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::{File, Metadata};
@@ -8,7 +8,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
-use rustix::fs::{AtFlags, Dir, FileType, Mode, OFlags, openat, statat};
+use rustix::fs::{AtFlags, Dir, FileType, Mode, OFlags, Stat, openat, statat};
 
 /// How many of the nearest ancestors stay open. The others are found again through `..`.
 const OPEN_ANCESTORS: usize = 2;
@@ -47,13 +47,20 @@ pub struct Cursor {
     identity: Identity,
     ancestors: Vec<(Identity, Option<File>)>,
     path: PathBuf,
+    pub follows_links: bool,
 }
 
 impl Cursor {
     /// Starts in `directory`, which messages call `path`.
     pub fn new(directory: File, path: &Path) -> io::Result<Self> {
         let identity = Identity::of(&directory.metadata()?);
-        Ok(Self { directory, identity, ancestors: Vec::new(), path: path.to_owned() })
+        Ok(Self {
+            directory,
+            identity,
+            ancestors: Vec::new(),
+            path: path.to_owned(),
+            follows_links: false,
+        })
     }
 
     pub fn directory(&self) -> &File {
@@ -73,11 +80,31 @@ impl Cursor {
         self.ancestors.len()
     }
 
+    /// Opens a child for reading.
+    pub fn open(&self, name: &OsStr, mut flags: OFlags) -> io::Result<File> {
+        flags.set(OFlags::NOFOLLOW, !self.follows_links);
+        let flags = flags | OFlags::RDONLY | OFlags::CLOEXEC;
+        Ok(openat(&self.directory, name, flags, Mode::empty())?.into())
+    }
+
+    pub fn status(&self, name: &OsStr) -> io::Result<Stat> {
+        let flags = if self.follows_links { AtFlags::empty() } else { AtFlags::SYMLINK_NOFOLLOW };
+        Ok(statat(&self.directory, name, flags)?)
+    }
+
     pub fn enter(&mut self, name: &OsStr) -> io::Result<()> {
-        let child = open_directory(&self.directory, name)?;
-        let identity = std::mem::replace(&mut self.identity, Identity::of(&child.metadata()?));
+        let child = self.open(name, OFlags::DIRECTORY)?;
+        let entered = Identity::of(&child.metadata()?);
+        let mut above = self.ancestors.iter().map(|it| it.0).chain([self.identity]);
+        if self.follows_links && above.any(|it| it == entered) {
+            return Err(io::Error::other("it leads to a directory that holds it"));
+        }
+        let identity = std::mem::replace(&mut self.identity, entered);
         self.ancestors.push((identity, Some(std::mem::replace(&mut self.directory, child))));
-        if let Some((_, distant)) = self.ancestors.iter_mut().nth_back(OPEN_ANCESTORS) {
+        // Behind a link, `..` is another directory.
+        if let Some((_, distant)) = self.ancestors.iter_mut().nth_back(OPEN_ANCESTORS)
+            && !self.follows_links
+        {
             *distant = None;
         }
         self.path.push(name);
@@ -89,7 +116,7 @@ impl Cursor {
         self.directory = match parent {
             Some(parent) => parent,
             None => {
-                let parent = open_directory(&self.directory, OsStr::new(".."))?;
+                let parent = self.open(OsStr::new(".."), OFlags::DIRECTORY)?;
                 if Identity::of(&parent.metadata()?) != identity {
                     return Err(io::Error::other("it has been moved"));
                 }
@@ -122,9 +149,4 @@ impl Cursor {
         children.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         Ok(children)
     }
-}
-
-fn open_directory(parent: &File, name: &OsStr) -> io::Result<File> {
-    let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-    Ok(openat(parent, name, flags, Mode::empty())?.into())
 }

@@ -1,9 +1,11 @@
 //! Getting files and trees.
 
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use cairn_protocol::catalog::Stat;
 use cairn_protocol::reading::{Get, Opened};
 use serde::{Deserialize, Serialize};
 
@@ -11,8 +13,8 @@ use crate::engine::Engine;
 use crate::error::FileContext;
 use crate::files::download::Download;
 use crate::files::unpack::Unpacker;
-use crate::files::{Staging, Target};
-use crate::{Driver, Interrupt, Kind, Result};
+use crate::files::{Sparse, Staging, Target};
+use crate::{Driver, Interrupt, Kind, Overwrite, Result};
 
 /// Which part of an artifact to get.
 #[derive(Clone, Debug, Default)]
@@ -79,10 +81,20 @@ pub(crate) fn to_path(
     driver: &dyn Driver,
     id: &str,
     part: &Part,
-    target: &Target,
+    path: &Path,
+    overwrite: Overwrite,
 ) -> Result<GetResult> {
     let interrupt = engine.interrupt.clone();
+    let check = |path: &Path| Target::check(path, overwrite, driver.local_path());
+    let name_inside = match path.as_os_str().as_encoded_bytes().ends_with(b"/") {
+        true => Some(file_name(engine, id, part)?),
+        false => None,
+    };
     let download = Download::start(engine, &part.request(id, true))?;
+    let target = &match name_inside {
+        Some(name) if download.kind() == Kind::File => check(&path.join(name))?,
+        _ => check(path)?,
+    };
     target.check_suits(download.kind())?;
     let staging = Staging::beside(target)?;
     // If descriptors ran out, removing the staging directory needs one of the driver's.
@@ -91,6 +103,15 @@ pub(crate) fn to_path(
     interrupt.check()?;
     staging.publish()?;
     Ok(GetResult::of(retrieved))
+}
+
+/// What a file is called in a directory that it is written into. It is one plain name, whatever
+/// the store says.
+fn file_name(engine: &mut Engine, id: &str, part: &Part) -> Result<OsString> {
+    let entry = engine.ask(&Stat { id: id.to_owned(), at: part.at.clone() })?;
+    let labels = [&entry.filename, &entry.name].into_iter().flatten().map(Path::new);
+    let name = part.path.as_deref().into_iter().chain(labels).find_map(Path::file_name);
+    Ok(name.map_or_else(|| entry.reference.replace(':', "-").into(), OsStr::to_owned))
 }
 
 /// Creates the file or tree `path`, which messages call `shown_as`.
@@ -102,7 +123,8 @@ fn build(
 ) -> Result<Opened> {
     match download.kind() {
         Kind::File => {
-            copy(download, File::create_new(path).or_cannot("write", shown_as)?, shown_as)
+            let file = File::create_new(path).or_cannot("write", shown_as)?;
+            copy(download, Sparse::new(file), shown_as)
         }
         Kind::Tree => {
             let mut unpacker = Unpacker::create(path, shown_as)?;

@@ -24,7 +24,6 @@ use crate::driver::{Location, no_store_at};
 use crate::engine::pump::Watch;
 use crate::engine::shared::SharedEngine;
 use crate::engine::{Engine, notes};
-use crate::files::Target;
 use crate::os::{owner, random};
 use crate::{
     Access, Driver, Entries, Entry, ErrorKind, Filter, GetResult, Interrupt, Overwrite, Part,
@@ -132,7 +131,8 @@ impl Store {
         self.settled(|engine, _| get::to_writer(engine, id, part, writer))
     }
 
-    /// Writes a file or a tree to `target`, where it appears whole or not at all.
+    /// Writes a file or a tree to `target`, where it appears whole or not at all. An empty
+    /// directory is filled with a tree, and a file goes inside a `target` that ends with a slash.
     pub fn get_to_path(
         &mut self,
         id: &str,
@@ -141,8 +141,7 @@ impl Store {
         overwrite: Overwrite,
     ) -> Result<GetResult> {
         self.settled(|engine, driver| {
-            let target = Target::check(target.as_ref(), overwrite, driver.local_path())?;
-            get::to_path(engine, driver, id, part, &target)
+            get::to_path(engine, driver, id, part, target.as_ref(), overwrite)
         })
     }
 

@@ -1,7 +1,7 @@
 //! Putting files, streams and directories.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use cairn_protocol::writing::{self, Begin, LabelFields, Put};
 use serde::{Deserialize, Serialize};
@@ -10,7 +10,7 @@ use crate::engine::Engine;
 use crate::files::input::Input;
 use crate::files::source::Content;
 use crate::files::upload::Upload;
-use crate::files::walk;
+use crate::files::walk::{self, LeftOut};
 use crate::os::cursor::Identity;
 use crate::os::now;
 use crate::{Embedding, Error, Hash, Kind, Progress, Result, Skipped, Source};
@@ -56,6 +56,8 @@ pub struct PutOptions {
     pub exclude: Vec<String>,
     /// Reads all of a directory's files, even those that look unchanged since its last put.
     pub reread: bool,
+    /// Stores what the links in a directory lead to, instead of the links.
+    pub follow_links: bool,
     /// Refuses a name that is taken, instead of moving it.
     pub only_new: bool,
     /// Refuses a new entry if the store has this many.
@@ -94,6 +96,9 @@ pub struct PutResult {
     pub stored: u64,
     #[serde(skip)]
     pub skipped: Vec<Skipped>,
+    /// The links that lead out of the directory, so that what they stand for was not stored.
+    #[serde(skip)]
+    pub outward_links: Vec<PathBuf>,
 }
 
 pub(crate) fn put(
@@ -102,9 +107,10 @@ pub(crate) fn put(
     options: &PutOptions,
     store_path: Option<&Path>,
 ) -> Result<PutResult> {
-    let (writing::PutResult { reference, size, stored }, skipped) = match source.0 {
-        Content::File(input) => (put_file(engine, input, options)?, Vec::new()),
-        Content::Directory(cursor) => {
+    let (writing::PutResult { reference, size, stored }, left_out) = match source.0 {
+        Content::File(input) => (put_file(engine, input, options)?, LeftOut::default()),
+        Content::Directory(mut cursor) => {
+            cursor.follows_links = options.follow_links;
             let store = store_path.and_then(Identity::at);
             if store == Some(cursor.identity()) {
                 let path = cursor.path().display();
@@ -112,11 +118,12 @@ pub(crate) fn put(
             }
             let begin = options.begin_request(Kind::Tree);
             let mut upload = Upload::of_tree(engine, &begin, cursor.identity(), options.reread)?;
-            let skipped = walk::add_all(&mut upload, cursor, store)?;
-            (upload.commit()?, skipped)
+            let left_out = walk::add_all(&mut upload, cursor, store)?;
+            (upload.commit()?, left_out)
         }
     };
-    Ok(PutResult { reference, size, stored, skipped })
+    let LeftOut { skipped, outward_links } = left_out;
+    Ok(PutResult { reference, size, stored, skipped, outward_links })
 }
 
 fn put_file(

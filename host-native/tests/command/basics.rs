@@ -139,7 +139,7 @@ fn errors_are_json_when_results_are() {
         (2, "get x --offset 99", "INVALID_INPUT"),
         (2, "put - --meta novalue", "INVALID_INPUT"),
         (2, "frobnicate", "INVALID_INPUT"),
-        (1, "get x -o no/such/directory", "IO"),
+        (1, "get x -o /dev/null/directory", "IO"),
     ] {
         let output = sandbox.exits(exit, &format!("cairn --json {command}"));
         let report: Value = serde_json::from_slice(&output.stderr).unwrap();

@@ -66,13 +66,23 @@ fn a_get_into_a_full_pipe_stops() {
 #[test]
 fn a_get_to_a_path_removes_what_it_wrote() {
     let sandbox = Sandbox::new();
-    sandbox.ok("mkdir tree here; truncate -s 16M tree/{1..4}; cairn put tree --name tree");
-    sandbox.ok("cairn put tree/1 --name file");
+    sandbox.write("tree/1", noise("1", 16 * MIB));
+    sandbox.ok("mkdir here; cairn put tree --name tree; cairn put tree/1 --name file");
     for id in ["file", "tree"] {
         // strace raises the signal at the second write, so the output is surely half done.
-        let line = "strace -f -o /dev/null -e inject=write:signal=TERM:when=2";
-        let output = sandbox.command(&format!("exec {line} cairn get {id} -o here/out")).output();
-        assert_eq!(output.unwrap().status.signal(), Some(Signal::TERM.as_raw()));
-        assert!(names_in(&sandbox.path("here")).is_empty());
+        let get = |signal: &str| {
+            let line = format!("strace -f -o /dev/null -e inject=pwrite64:signal={signal}:when=2");
+            format!("env --default-signal=HUP {line} cairn get {id} -o here/out")
+        };
+        for (name, signal) in [("TERM", Signal::TERM), ("HUP", Signal::HUP), ("KILL", Signal::KILL)]
+        {
+            let output = sandbox.command(&format!("exec {}", get(name))).output();
+            assert_eq!(output.unwrap().status.signal(), Some(signal.as_raw()));
+            assert_eq!(names_in(&sandbox.path("here")).len(), usize::from(name == "KILL"));
+        }
+        // This one outlives the hang-up, and removes what the killed one left.
+        sandbox.ok(&get("HUP").replace("--default-signal", "--ignore-signal"));
+        assert_eq!(names_in(&sandbox.path("here")), ["out"]);
+        sandbox.ok("rm -r here/out");
     }
 }

@@ -126,7 +126,7 @@ fn replacing_and_removing_an_import_frees_its_blocks() {
     sandbox.write("a.npy", array(&[1.0]));
     sandbox.write("b.npy", array(&[2.0, 0.0]));
     sandbox.ok("cairn tensor import a.npy && cairn tensor import b.npy --name a");
-    sandbox.ok("cairn tensor export a -o out.npy && cmp b.npy out.npy && cairn verify");
+    sandbox.ok("cairn tensor export a -o out.npy && cmp b.npy out.npy && cairn verify 2>/dev/null");
     sandbox.fails(2, "cairn tensor export a -o out.npy", "out.npy");
     sandbox.fails(2, "cairn tensor export a -o out.safetensors", ".npy file");
     assert_eq!(sandbox.json("cairn --json tensor stats")["tensor_count"], 1);

@@ -29,11 +29,12 @@ fn awkward_names_links_and_modes_come_back() {
     sandbox.ok("cd tree; mkdir hollow; touch empty tool other; chmod 744 tool; chmod 655 other
                 ln -s ../outside escape; ln -s . loop; ln -s / root");
 
-    let reference = sandbox.ok("cairn put tree --name tree");
+    sandbox.fails(0, "cairn put tree", "tree/escape leads out of the directory, like 1 more");
+    let reference = sandbox.ok("cairn put tree --name tree 2>/dev/null");
     assert_eq!(sandbox.ok("cairn get tree -o out"), "");
     assert_eq!(snapshot(&sandbox.path("out")), snapshot(&sandbox.path("tree")));
-    assert_eq!(sandbox.ok("cairn put out/"), reference);
-    assert_eq!(sandbox.ok("ln -s tree alias; cairn put alias"), reference);
+    assert_eq!(sandbox.ok("cairn put out/ 2>/dev/null"), reference);
+    assert_eq!(sandbox.ok("ln -s tree alias; cairn put alias 2>/dev/null"), reference);
 }
 
 #[test]
@@ -113,4 +114,44 @@ fn a_tree_deeper_than_any_path_needs_few_descriptors() {
     assert_eq!(sandbox.ok("find out -name z | wc -l"), "100");
     assert_eq!(sandbox.ok("cairn put out"), reference);
     assert_eq!(names_in(&sandbox.path(".")), [".cairn", "out", "tree"]);
+}
+
+#[test]
+fn links_are_followed_when_asked() {
+    let sandbox = Sandbox::new();
+    sandbox.write("blobs/weights", "weights");
+    sandbox.write("blobs/deep/a/b/c/file", "deep");
+    sandbox.ok(
+        "mkdir -p tree/sub; cd tree; ln -s ../../blobs/weights sub/model; ln -s ../blobs/deep dir
+                echo last >z; ln -s ../z sub/inward",
+    );
+    sandbox.fails(0, "cairn put tree", "like 1 more. Only links were stored: -L");
+    let copied = sandbox.ok("cp -rL tree copy; cairn put copy");
+    assert_eq!(sandbox.ok("sleep 0.1; cairn put -L tree"), copied);
+    assert_ne!(sandbox.ok("echo WEIGHT >blobs/weights; cairn put -L tree"), copied);
+
+    sandbox.fails(1, "ln -s nowhere tree/gone; cairn put -L tree", "follow the link tree/gone");
+    sandbox.ok("cairn put -L tree --exclude gone; rm tree/gone; ln -s .. tree/sub/up");
+    sandbox.fails(1, "cairn put -L tree", "tree/sub/up: it leads to a directory that holds it");
+}
+
+#[test]
+fn a_pattern_that_a_shell_completed_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("tree/private/key", "key");
+    for typed in ["tree/private", "./tree/private/", "$PWD/tree/private"] {
+        sandbox.fails(0, &format!("cairn put tree --exclude {typed}"), "so write \"/private\"");
+    }
+    sandbox.ok("cairn put tree --exclude /private --exclude private/key");
+    sandbox.ok("cd tree; cairn --store ../.cairn put . --exclude ./private");
+    sandbox.ok("mkdir tree/tree; cairn put tree --exclude tree/private");
+}
+
+#[test]
+fn a_new_store_hides_from_git_and_tells_of_one_above_it() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("echo x | cairn put -; mkdir below");
+    assert_eq!(sandbox.ok("git init -q . 2>/dev/null; git status --porcelain"), "");
+    sandbox.fails(0, "cd below; echo x | cairn put -", "for the one above, give --store");
+    sandbox.ok("cd below; echo y | cairn put -");
 }

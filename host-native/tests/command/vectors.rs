@@ -15,7 +15,7 @@ fn every_usual_form_gives_the_same_vector() {
     let sandbox = Sandbox::new();
     sandbox.ok("echo text | cairn put - --name doc");
     let utf16 = "\u{feff}[0.5, 0, -2]\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let forms: [Vec<u8>; 11] = [
+    let forms: [Vec<u8>; 12] = [
         "[0.5, 0, -2]".into(),
         "[[5e-1,\n 0,\n -2.0]]\n".into(),
         "\u{feff}0.5,0,-2\r\n".into(),
@@ -25,6 +25,7 @@ fn every_usual_form_gives_the_same_vector() {
         r#"{"values": [0.5, 0, -2]}"#.into(),
         r#"{"values": [0.5, -2], "indices": [0, 2], "dimensions": 3}"#.into(),
         utf16,
+        npy("<f2", "(3,)", &[0x00, 0x38, 0, 0, 0x00, 0xc0]),
         npy("<f4", "(3,)", &[0.5f32, 0.0, -2.0].map(f32::to_le_bytes).concat()),
         npy(">f8", "(1, 3)", &[0.5f64, 0.0, -2.0].map(f64::to_be_bytes).concat()),
     ];
@@ -44,7 +45,9 @@ fn every_usual_form_gives_the_same_vector() {
 #[test]
 fn what_is_not_one_vector_is_refused_and_creates_no_store() {
     let sandbox = Sandbox::new();
-    let faults: [(Vec<u8>, &str); 9] = [
+    let faults: [(Vec<u8>, &str); 11] = [
+        ("0.5,\"1,250.5\",2".into(), "value 2 is"),
+        ("0.5,2,\n".into(), "value 3 is"),
         ("0,5\n1,5\n".into(), "value 2 is"),
         ("0,5;1,5".into(), "value 1 is"),
         (r#"{"values": [NaN]}"#.into(), "it holds NaN"),

@@ -97,8 +97,8 @@ fn resize(root: &Path, size: u64) -> io::Result<()> {
     if path.metadata().map_or(0, |it| it.len()) == size {
         return Ok(());
     }
-    spare_files(root).for_each(|path| _ = File::create_new(path));
     let mut file = File::options().create(true).append(true).open(path)?;
+    spare_files(root).for_each(|path| _ = File::create_new(path));
     match size.checked_sub(file.metadata()?.len()) {
         // Random, because a file system that compresses would give zeros no room.
         Some(lacking) => {
