@@ -7,7 +7,6 @@ export type {
   ChangeBatch,
   CheckedReceipt,
   Domain,
-  Horizons,
   Receipt,
   RunResult,
   Trace,
@@ -68,6 +67,9 @@ export interface TraceOptions extends LongCallOptions {
   depth?: number;
   at?: string;
 }
+
+/** The milliseconds after which `gc` removes a receipt. `null` is never. */
+export type Horizons = Record<Domain, number | null>;
 
 export interface SubscribeOptions extends LongCallOptions {
   /** `"0"`, the default, for all that there is; `"now"`; or the cursor of a batch. */
