@@ -112,12 +112,13 @@ export class Disk {
     return room.subarray(0, filled);
   }
 
-  async write(fd: number, bytes: Uint8Array): Promise<void> {
+  async write(fd: number, bytes: Uint8Array, position?: number): Promise<void> {
     for (let done = 0; done < bytes.length;) {
+      const [rest, at] = [bytes.length - done, position === undefined ? null : position + done];
       if (bytes.length <= MAX_DIRECT_WRITE_BYTES && this.isQuick()) {
-        done += this.timed(() => fs.writeSync(fd, bytes, done));
+        done += this.timed(() => fs.writeSync(fd, bytes, done, rest, at));
       } else {
-        done += (await pooled.write(fd, bytes, done)).bytesWritten;
+        done += (await pooled.write(fd, bytes, done, rest, at)).bytesWritten;
       }
     }
   }

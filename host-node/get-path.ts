@@ -6,6 +6,7 @@ import { Download, type Piece } from "../ts/store/download.js";
 import type { GetOptions, LongCallOptions } from "../ts/store/types.js";
 import { Disk } from "./disk.js";
 import { replaceWhole } from "./output-target.js";
+import { SparseFile } from "./sparse-file.js";
 import { fileError } from "./system-errors.js";
 import { TreeWriter } from "./tree-writer.js";
 
@@ -63,7 +64,8 @@ async function* piecesOf(
 
 function writeFile(disk: Disk, path: string, pieces: AsyncIterable<Piece>): Promise<void> {
   return disk.withFile(path, "wx", async (fd) => {
-    for await (const { data } of pieces) await disk.write(fd, data);
+    const file = new SparseFile(disk, fd);
+    for await (const { data } of pieces) await file.append(data);
   });
 }
 

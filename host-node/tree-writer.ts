@@ -3,6 +3,7 @@ import { CairnError } from "../ts/engine/errors.js";
 import type { TreeItem } from "../ts/engine/generated/records.js";
 import type { Disk } from "./disk.js";
 import { joinBytes } from "./paths.js";
+import { SparseFile } from "./sparse-file.js";
 
 const UNSAFE_NAME = process.platform === "win32" ? /^\.{0,2}$|[\\:]/ : /^\.{0,2}$/;
 
@@ -15,7 +16,7 @@ export class TreeWriter {
   readonly #root: Buffer;
   /** The directories from the top down to the latest, as prefixes of a path in Latin-1. */
   readonly #ancestors = [""];
-  #fd: number | undefined;
+  #file: SparseFile | undefined;
 
   constructor(disk: Disk, root: string) {
     this.#disk = disk;
@@ -25,12 +26,12 @@ export class TreeWriter {
   /** `data` holds the item's bytes, if it has any. */
   async add(item: TreeItem, data: Uint8Array): Promise<void> {
     if (item.kind !== "more") await this.#create(item);
-    if (this.#fd !== undefined) await this.#disk.write(this.#fd, data);
+    await this.#file?.append(data);
   }
 
   async closeFile(): Promise<void> {
-    const fd = this.#fd;
-    this.#fd = undefined;
+    const fd = this.#file?.fd;
+    this.#file = undefined;
     if (fd !== undefined) await this.#disk.close(fd);
   }
 
@@ -40,7 +41,8 @@ export class TreeWriter {
     this.#checkPlace(relative);
     const path = joinBytes(this.#root, relative);
     if (item.kind === "file") {
-      this.#fd = await this.#disk.open(path, "wx", item.executable ? 0o777 : 0o666);
+      const fd = await this.#disk.open(path, "wx", item.executable ? 0o777 : 0o666);
+      this.#file = new SparseFile(this.#disk, fd);
     } else if (item.kind === "link") {
       await symlink(Buffer.from(item.target, "hex"), path);
     } else {

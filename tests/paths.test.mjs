@@ -175,3 +175,17 @@ test("no item of a tree can land outside the target", async () => {
   }
   assert.deepEqual(fs.readdirSync(root, { recursive: false }), ["out"]);
 });
+
+test("runs of zeros come back as holes", async (t) => {
+  const { at, store } = await setUp(t);
+  const bytes = new Uint8Array(40 * MIB);
+  bytes.set(noise(100), 20 * MIB - 7);
+  fs.writeFileSync(at("tree/a/disk"), bytes);
+  const { ref } = await store.putPath(at("tree/a"));
+  await store.getPath(ref, at("out"));
+  await store.getPath(ref, at("alone"), { path: "disk" });
+  for (const path of [at("out/disk"), at("alone")]) {
+    sameBytes(fs.readFileSync(path), bytes);
+    assert.ok(fs.statSync(path).blocks * 512 < MIB);
+  }
+});
