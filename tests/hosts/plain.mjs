@@ -96,8 +96,8 @@ export class PlainHost {
   async close() {}
 }
 
-export async function openPlain(blocks, { readOnly = false, key } = {}) {
-  const host = new PlainHost(blocks);
+export async function openPlain(blocks, { readOnly = false, key, module } = {}) {
+  const host = new PlainHost(blocks, module);
   host.init("{}");
   const seed = Buffer.from(crypto.getRandomValues(new Uint8Array(24))).toString("hex");
   const fields = { seed, create: !readOnly, read_only: readOnly, keyed: key !== undefined };
