@@ -114,7 +114,8 @@ for (const [host, openHost] of Object.entries(HOSTS)) {
         );
         await assert.rejects(store.put("x"), { code: "READ_ONLY" });
       }
-      assert.ok(server.sent < MIB / 2, `${server.sent} bytes`);
+      // A range is proven by hashing its slice of 512 KiB.
+      assert.ok(server.sent < (3 * MIB) / 4, `${server.sent} bytes`);
     });
 
     test("pulls from a server that ignores Range, or fails now and then", async (t) => {

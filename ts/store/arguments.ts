@@ -131,12 +131,14 @@ export function checkGc(options: GcOptions): GcFields {
   };
 }
 
-export function checkSelection(id: string, { path, offset, length, at }: GetOptions): Selection {
+export function checkSelection(id: string, options: GetOptions): Selection {
+  const { path, offset, length, strict, at } = options;
   return {
     id: checkText(id, "id"),
     path: optional(checkPath, path, "path"),
     offset: optional(checkCount, offset, "offset"),
     length: optional(checkCount, length, "length"),
+    strict: optional(checkFlag, strict, "strict"),
     at: optional(checkText, at, "at"),
   };
 }

@@ -98,7 +98,7 @@ export class Store {
     }, options);
   }
 
-  /** Reads an artifact, or a range of it. Every byte is verified. */
+  /** Reads an artifact, or a range of it. docs/verification.md says what is proven of each. */
   get(id: string, options?: GetOptions): Promise<Uint8Array<ArrayBuffer>> {
     return this.call((engine) => {
       const checked = checkOptions(options);

@@ -99,6 +99,8 @@ export interface GetOptions extends AtOptions, LongCallOptions {
   offset?: number;
   /** A range that runs past the end is cut short. */
   length?: number;
+  /** Proves a range even of a large file that has no proof, by hashing all of it. */
+  strict?: boolean;
 }
 
 export interface FetchOptions extends Label, LongCallOptions {

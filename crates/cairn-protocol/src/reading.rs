@@ -12,6 +12,8 @@ operations! {
         trees: Option<bool>,
         at: Option<String>,
         touch: Option<bool>,
+        /// Proves a range even if that takes hashing the whole file.
+        strict: Option<bool>,
     }
 
     Next("next") -> Piece {

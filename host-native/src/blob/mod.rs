@@ -88,7 +88,7 @@ impl BlobStore {
     }
 
     pub async fn get(&self, id: &str) -> Result<Vec<u8>> {
-        Download::start(&self.engine, &parse_id(id)?, 0).collect().await
+        Download::start(&self.engine, &parse_id(id)?, 0, true).collect().await
     }
 
     /// The space is freed by a later collection.

@@ -16,7 +16,8 @@ use super::{BlobError, Result};
 use crate::Entry;
 use crate::engine::shared::SharedEngine;
 
-/// An artifact on its way out. Every byte is verified before it is returned.
+/// An artifact on its way out. Each chunk is checked before it is returned, and the last piece waits
+/// until the whole has matched its checksum. In an artifact of 4 MiB or more, a seek forgoes that.
 pub struct BlobReader {
     engine: Arc<SharedEngine>,
     checksum: String,
@@ -27,6 +28,8 @@ pub struct BlobReader {
     unread: Bytes,
     /// What follows `unread`. It starts with the first read, and again after a seek or a failure.
     download: Option<Download>,
+    /// Until a seek, a download that starts again must still end with the hash of the whole.
+    is_strict: bool,
 }
 
 impl BlobReader {
@@ -40,6 +43,7 @@ impl BlobReader {
             position: 0,
             unread: Bytes::new(),
             download: None,
+            is_strict: true,
         }
     }
 
@@ -63,6 +67,7 @@ impl BlobReader {
     /// Hashes the whole artifact, and goes back to its start.
     pub async fn verify(&mut self) -> Result<bool> {
         self.move_to(0);
+        self.is_strict = true;
         is_sound(&self.engine, &self.checksum).await
     }
 
@@ -99,7 +104,8 @@ impl BlobReader {
     /// Leaves `unread` empty only at the end.
     fn poll_fill(&mut self, context: &mut Context) -> Poll<Result<()>> {
         while self.unread.is_empty() && self.position < self.size {
-            let start = || Download::start(&self.engine, &self.checksum, self.position);
+            let start =
+                || Download::start(&self.engine, &self.checksum, self.position, self.is_strict);
             let piece = ready!(self.download.get_or_insert_with(start).0.poll_recv(context));
             let piece =
                 piece.unwrap_or_else(|| Err(cut_short())).inspect_err(|_| self.download = None);
@@ -157,7 +163,9 @@ impl AsyncSeek for BlobReader {
         };
         let outside =
             || io::Error::new(io::ErrorKind::InvalidInput, "cannot seek before the start");
-        self.move_to(position.ok_or_else(outside)?);
+        let position = position.ok_or_else(outside)?;
+        self.is_strict = position == 0 || (self.is_strict && position == self.position);
+        self.move_to(position);
         Ok(())
     }
 
@@ -172,11 +180,12 @@ pub(super) struct Download(Receiver<Piece>);
 type Piece = Result<Option<Vec<u8>>>;
 
 impl Download {
-    pub fn start(engine: &Arc<SharedEngine>, id: &str, offset: u64) -> Self {
+    pub fn start(engine: &Arc<SharedEngine>, id: &str, offset: u64, is_strict: bool) -> Self {
         let (pieces, receiver) = mpsc::channel(1);
-        let (engine, id) = (Arc::clone(engine), id.to_owned());
+        let (engine, offset, strict) = (Arc::clone(engine), Some(offset), Some(is_strict));
+        let get = Get { id: id.to_owned(), offset, strict, ..Get::default() };
         tokio::spawn(async move {
-            let end = fetch(&engine, &id, offset, &pieces).await;
+            let end = fetch(&engine, &get, &pieces).await;
             let _ = pieces.send(end.map(|()| None)).await;
         });
         Self(receiver)
@@ -191,9 +200,8 @@ impl Download {
     }
 }
 
-async fn fetch(engine: &SharedEngine, id: &str, offset: u64, pieces: &Sender<Piece>) -> Result<()> {
-    let get = Get { id: id.to_owned(), offset: Some(offset), ..Get::default() };
-    let (Opened { mut reader, .. }, mut data) = engine.exchange(&get, &[]).await?;
+async fn fetch(engine: &SharedEngine, get: &Get, pieces: &Sender<Piece>) -> Result<()> {
+    let (Opened { mut reader, .. }, mut data) = engine.exchange(get, &[]).await?;
     loop {
         let is_wanted = pieces.send(Ok(Some(data))).await.is_ok();
         let Some(open) = reader else { return Ok(()) };

@@ -310,6 +310,10 @@ pub struct GetArgs {
     #[arg(long, value_name = "N")]
     length: Option<u64>,
 
+    /// Prove a range even of a large file that has no proof, by hashing all of it
+    #[arg(long)]
+    strict: bool,
+
     /// Get it as of this snapshot
     #[arg(long, value_name = "SNAPSHOT")]
     at: Option<String>,
@@ -326,6 +330,7 @@ impl GetArgs {
             offset: self.offset,
             length: self.length,
             at: self.at.clone(),
+            strict: self.strict,
         }
     }
 }

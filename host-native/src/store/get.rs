@@ -26,10 +26,14 @@ pub struct Part {
     pub length: Option<u64>,
     /// A snapshot to read from.
     pub at: Option<String>,
+    /// Proves a range against the ref even if that takes hashing the whole file, as it does for a
+    /// large one that has no proof.
+    pub strict: bool,
 }
 
 impl Part {
-    pub const WHOLE: Self = Self { path: None, offset: None, length: None, at: None };
+    pub const WHOLE: Self =
+        Self { path: None, offset: None, length: None, at: None, strict: false };
 
     pub fn range(offset: u64, length: u64) -> Self {
         Self { offset: Some(offset), length: Some(length), ..Self::WHOLE }
@@ -44,6 +48,7 @@ impl Part {
             trees: Some(trees),
             at: self.at.clone(),
             touch: None,
+            strict: Some(self.strict),
         }
     }
 }

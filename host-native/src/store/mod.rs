@@ -121,7 +121,8 @@ impl Store {
         Ok(bytes)
     }
 
-    /// Streams a file. If this fails, `writer` has had only verified bytes, but not all of them.
+    /// Streams a file. If this fails, discard what `writer` has had: a large file that has no proof
+    /// is checked against its ref only before its last piece.
     pub fn get_to_writer(
         &mut self,
         id: &str,

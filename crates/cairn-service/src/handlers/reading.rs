@@ -32,6 +32,7 @@ impl Handler for Get {
             download.tree = Some(store.walk(&artifact)?);
         } else {
             let file = store.read(&artifact, self.offset.unwrap_or(0), self.length)?;
+            let file = if self.strict == Some(true) { file.strict() } else { file };
             length = download.file.insert(file).remaining();
         }
         let data = download.next_bytes().await;
