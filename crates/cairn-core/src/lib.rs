@@ -52,7 +52,7 @@ pub use catalog::{
     Embedded, Embedding, Entry, Label, Page, Query, Retention, Similar, Snapshot, Tenant, Terms,
     Update, Vector,
 };
-pub use catalog::{MAX_OFFERS_LEN, Offer};
+pub use catalog::{LOST_AND_FOUND, MAX_OFFERS_LEN, Offer};
 pub use config::Config;
 pub use errand::{Helper, Loan};
 pub use error::{Error, ErrorKind, Reason, Result};

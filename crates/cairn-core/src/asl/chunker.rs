@@ -37,6 +37,16 @@ pub fn next_cut(bytes: &[u8]) -> Option<usize> {
     })
 }
 
+/// Whether a chunk ends where content makes a cut. One that is a whole file seldom does.
+pub(crate) fn ends_at_cut(chunk: &[u8]) -> bool {
+    let len = chunk.len();
+    (MIN_CHUNK..MAX_CHUNK).contains(&len) && {
+        let mut padded = chunk.to_vec();
+        padded.resize(MAX_CHUNK + 1, 0);
+        next_cut(&padded) == Some(len)
+    }
+}
+
 /// The length up to the first hash below `bound`, or else the last hash.
 fn scan(bytes: &[u8], mut hash: u64, bound: u64) -> ControlFlow<usize, u64> {
     for (group_index, group) in bytes.as_chunks::<8>().0.iter().enumerate() {

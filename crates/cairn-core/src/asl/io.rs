@@ -47,7 +47,20 @@ pub struct Key {
     pub number: u64,
 }
 
+/// Added to a block's id, which is below it, to number the block's twin.
+const TWINS: u64 = 1 << 62;
+
 impl Key {
+    /// The file that holds a spare copy of a catalog part or a checkpoint.
+    pub(crate) fn twin(self) -> Self {
+        Folder::Catalog.key(self.number | TWINS)
+    }
+
+    /// The id that a block, or its twin, was written under.
+    pub(crate) fn id(self) -> u64 {
+        self.number & !TWINS
+    }
+
     pub(crate) fn damaged(self) -> crate::Error {
         error!(Corrupt, "{self} is damaged")
     }

@@ -10,7 +10,7 @@ use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
 
-const MAGIC: &[u8; 8] = b"CAIRNDIR";
+pub(crate) const MAGIC: &[u8; 8] = b"CAIRNDIR";
 pub const MAX_LISTING: usize = 64 << 20;
 pub const MAX_DEPTH: usize = 1024;
 const MAX_NAME: usize = 1024;

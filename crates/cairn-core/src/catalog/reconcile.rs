@@ -48,14 +48,17 @@ async fn mend(transaction: &mut Transaction<'_>, keys: &[Vec<u8>]) -> Result<u64
             Some(entry) => entry.rows().split_off(1),
             None => {
                 let (artifact, name) = parse_ref_row(key, &value)?;
-                match Entry::read(transaction.table(), &Entry::key_of(&artifact, name)).await? {
+                let own_key = Entry::key_of(&artifact, name);
+                match Entry::read(transaction.table(), &own_key).await? {
                     Some(entry) if entry.artifact == artifact => continue,
-                    Some(_) => {
+                    own if own.is_some()
+                        || is_newer(transaction.table(), &own_key, key).await? =>
+                    {
                         transaction.write(key.clone(), None);
                         mended += 1;
                         continue;
                     }
-                    None => {
+                    _ => {
                         let label = Label { name: name.map(String::from), ..Label::default() };
                         let (embedding, pins) = (None, Vec::new());
                         Entry { artifact, label, embedding, pins, created: 0, modified: 0 }.rows()
@@ -71,6 +74,12 @@ async fn mend(transaction: &mut Transaction<'_>, keys: &[Vec<u8>]) -> Result<u64
         }
     }
     Ok(mended)
+}
+
+/// Whether the row or tombstone at `key` was written after that at `other`.
+async fn is_newer(table: TableView<'_>, key: &[u8], other: &[u8]) -> Result<bool> {
+    let position = async |key| Ok(table.version(key).await?.map(|version| version.position));
+    Ok(position(key).await? > position(other).await?)
 }
 
 /// The sums that are stored wrongly, as they should be.

@@ -11,7 +11,7 @@ use crate::refs::blake3;
 use crate::table::TableView;
 use crate::table::view::Past;
 use crate::wire::{Input, Output};
-use crate::{Digest, Reason, Result};
+use crate::{Digest, Error, Reason, Result};
 use alloc::string::String;
 use alloc::vec::Vec;
 
@@ -156,6 +156,20 @@ impl Snapshot {
                 first.name
             )),
         }
+    }
+
+    /// Whether a loss has taken rows from it. One that has been deleted has lost none.
+    pub(crate) async fn has_lost_rows(&self, table: TableView<'_>) -> Result<bool> {
+        Ok(self.view(table).await?.is_some_and(|past| past.view().has_lost_rows()))
+    }
+
+    pub(crate) fn partial(&self) -> Error {
+        error!(
+            Corrupt,
+            "the snapshot {:?} may lack entries, or hold older ones: read what is left of it, and \
+             delete it",
+            self.name
+        )
     }
 
     /// Its view, unless it has been deleted.

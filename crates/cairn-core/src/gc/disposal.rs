@@ -57,7 +57,8 @@ pub(super) async fn delete_unused_parts(ledger: &Ledger, report: &mut Collected)
         if checkpoint_now(ledger, Chore::None).await?.is_none() {
             return Ok(());
         }
-        delete_all(ledger, parts.iter().map(|part| Folder::Catalog.key(part.id))).await?;
+        let keys = parts.iter().map(|part| Folder::Catalog.key(part.id));
+        delete_all(ledger, keys.flat_map(|key| [key, key.twin()])).await?;
         report.deleted += parts.iter().map(|part| part.len).sum::<u64>();
         rows.extend(parts.iter().map(|part| SharedPart::key(part.id)));
     }

@@ -94,7 +94,8 @@ async fn clear(ledger: &Ledger, report: &mut Collected) -> Result<()> {
             if !is_listed::<SharedPart>(ledger, id).await? {
                 let keys =
                     [Folder::Checkpoints, Folder::Index, Folder::Catalog].map(|it| it.key(id));
-                doomed.extend(keys.into_iter().filter(|&key| !published.uses(key)));
+                let twin = keys[0].twin();
+                doomed.extend(keys.into_iter().chain([twin]).filter(|&key| !published.uses(key)));
             }
         }
         delete_all(ledger, doomed.into_iter()).await?;

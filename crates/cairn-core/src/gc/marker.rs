@@ -6,8 +6,8 @@ use crate::cas::{Tracer, Visitor};
 use crate::catalog::Kept;
 use crate::context::Context;
 use crate::error::{error, split_damage};
-use crate::log::State;
 use crate::log::lists::{Block, Dropped, Pages};
+use crate::log::{State, loss};
 use crate::{Entry, Error, Folder, Result, Snapshot, yield_now};
 use alloc::format;
 use alloc::rc::Rc;
@@ -38,9 +38,7 @@ struct Marks {
 impl Marker {
     pub fn new(context: &Context, ignored: Vec<Snapshot>) -> Self {
         let state = context.ledger.state();
-        let indexed: u64 = state.checkpoint.index.segments().map(|it| u64::from(it.records)).sum();
-        let objects =
-            usize::try_from(indexed).unwrap_or(usize::MAX).saturating_add(state.records.len());
+        let objects = usize::try_from(state.objects()).unwrap_or(usize::MAX);
         let bytes = objects.saturating_add(4096).saturating_mul(BYTES_PER_OBJECT);
         let words = alloc::vec![0; bytes.min(context.ledger.config.mark_bytes).div_ceil(8).max(1)];
         let salt = u64::from_le_bytes(state.summary.seal.as_chunks().0[0]);
@@ -64,6 +62,7 @@ impl Marker {
     pub async fn catch_up(&self) -> Result<()> {
         let context = &self.context;
         context.ledger.refresh().await?;
+        split_damage(loss::check(&context.ledger).await)?.map_err(super::unrepaired)?;
         let read = async |state: &State| {
             let snapshots = Snapshot::all(context.ledger.table(state)).await?;
             state

@@ -12,9 +12,9 @@ mod sweeper;
 
 use crate::catalog::Retention;
 use crate::context::Context;
-use crate::error::split_damage;
-use crate::log::{Chore, Ledger, Request, checkpoint_now};
-use crate::{ErrorKind, Progress, Result, Snapshot};
+use crate::error::{error, split_damage};
+use crate::log::{Chore, Ledger, Request, checkpoint_now, glance};
+use crate::{Error, ErrorKind, Progress, Result, Snapshot};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::string::String;
@@ -96,6 +96,7 @@ pub(crate) async fn collect(
     progress: Progress<'_>,
 ) -> Result<Collected> {
     context.ledger.refresh().await?;
+    split_damage(Box::pin(glance(&context.ledger)).await)?.map_err(unrepaired)?;
     if !plan.is_dry_run {
         provenance::expire_receipts(&context.ledger, plan.now).await?;
     }
@@ -121,6 +122,11 @@ pub(crate) async fn collect(
     disposal::delete_unused_parts(&context.ledger, &mut report).await?;
     report.waiting = disposal::waiting(&context.ledger).await?;
     Ok(report)
+}
+
+/// Data may have lost its name, and would be taken for garbage.
+fn unrepaired(damage: Error) -> Error {
+    error!(Corrupt, "nothing is collected until the store is repaired: {damage}")
 }
 
 async fn sweep(

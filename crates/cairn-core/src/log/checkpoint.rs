@@ -225,6 +225,11 @@ impl Checkpoint {
         input.finish(checkpoint)
     }
 
+    /// Whether it was written with a twin, as its garbage then ends in that of the one before.
+    pub(super) fn has_twin(&self) -> bool {
+        self.garbage.blocks.last().is_some_and(|&key| key == key.twin())
+    }
+
     /// The checkpoint that `root` names.
     pub(super) async fn read(io: &dyn BlockIo, root: &Root) -> Result<Self> {
         let key = root.checkpoint_key();

@@ -43,6 +43,7 @@ pub(crate) enum Chore {
     /// The index and the table. Views would keep the table's old parts, so this is for when there
     /// are none.
     CompactBoth,
+    FlattenTable,
     MendViews,
 }
 
@@ -70,9 +71,9 @@ pub(crate) struct Published {
 
 impl Published {
     pub fn uses(&self, key: Key) -> bool {
-        key == self.key
+        [self.key, self.key.twin()].contains(&key)
             || self.checkpoint.index.segments().any(|segment| segment.key() == key)
-            || self.checkpoint.table.parts().any(|part| part.key() == key)
+            || self.checkpoint.table.parts().any(|part| part.files().contains(&key))
     }
 }
 
@@ -84,6 +85,8 @@ pub(super) struct Checkpointer<'a> {
     pub next: Checkpoint,
     /// Those that the checkpoint itself adds to the table.
     rows: Rows,
+    /// The first position at which the table may lack rows, if a repair has found one.
+    pub lost_from: Option<u64>,
 }
 
 impl<'a> Checkpointer<'a> {
@@ -96,7 +99,7 @@ impl<'a> Checkpointer<'a> {
             table: state.checkpoint.table.clone(),
             garbage: Garbage { commits_after: state.root.position, blocks: Vec::new() },
         };
-        Self { ledger, state, lease, next, rows: Rows::new() }
+        Self { ledger, state, lease, next, rows: Rows::new(), lost_from: None }
     }
 
     async fn run(mut self, chore: Chore) -> Result<Published> {
@@ -104,7 +107,7 @@ impl<'a> Checkpointer<'a> {
         self.finish(published).await
     }
 
-    fn add_row(&mut self, (key, value): (Vec<u8>, Vec<u8>)) {
+    pub fn add_row(&mut self, (key, value): (Vec<u8>, Vec<u8>)) {
         self.rows.insert(key, Version { position: self.state.position(), value: Some(value) });
     }
 
@@ -162,7 +165,7 @@ impl<'a> Checkpointer<'a> {
             Box::pin(self.mend_views()).await?;
         }
         self.write_table().await?;
-        if chore == Chore::CompactBoth {
+        if matches!(chore, Chore::CompactBoth | Chore::FlattenTable) {
             Box::pin(self.table_writer().flatten()).await?;
         }
         self.list_garbage().await?;
@@ -203,13 +206,23 @@ impl<'a> Checkpointer<'a> {
         for frozen in &state.frozen {
             let rows: Vec<_> = frozen.rows.iter().map(Row::of).collect();
             self.table_writer().add(rows.into_iter()).await?;
+            self.note_loss_by(frozen.position);
             self.keep_view(frozen.position);
         }
+        self.note_loss_by(state.position());
         let own = mem::take(&mut self.rows);
         let mut rows: Vec<_> = own.iter().chain(&state.rows).map(Row::of).collect();
         sort_by_bytes(&mut rows, |row| row.key);
         rows.dedup_by_key(|row| row.key);
         self.table_writer().add(rows.into_iter()).await
+    }
+
+    /// Marks the table as one that lacks rows, if it does at `position`.
+    fn note_loss_by(&mut self, position: u64) {
+        if self.lost_from.is_some_and(|first| first <= position) {
+            self.next.table.forgotten = self.state.position();
+            self.next.summary.note_loss();
+        }
     }
 
     /// Moves the objects that commits carry into data blocks.
@@ -271,13 +284,12 @@ impl<'a> Checkpointer<'a> {
             self.next.garbage.commits_after = checkpoint.garbage.commits_after;
             self.next.garbage.blocks.extend(&checkpoint.garbage.blocks);
         }
-        self.next.garbage.blocks.push(root.checkpoint_key());
+        self.next.garbage.blocks.extend([root.checkpoint_key(), root.checkpoint_key().twin()]);
         Ok(())
     }
 
     async fn write_checkpoint(&mut self) -> Result<Root> {
         let checkpoint_id = self.lease.next_id().await?;
-        self.lease.settle().await?;
         for first in &self.lease.grants {
             self.next.summary.grants.remove(first);
         }
@@ -290,6 +302,8 @@ impl<'a> Checkpointer<'a> {
             checkpoint_seal: frame.seal(),
             ..self.state.root
         };
+        self.lease.write(root.checkpoint_key().twin(), frame.to_twin()).await?;
+        self.lease.settle().await?;
         self.lease.write(root.checkpoint_key(), frame.to_block(&[])).await?;
         self.lease.settle().await?;
         Ok(root)
@@ -345,7 +359,8 @@ async fn sweep(ledger: &Ledger, checkpoint: &Checkpoint) -> Result<()> {
     let first = (commits_after + 1).max(last.saturating_sub(MOST_COMMITS_SWEPT));
     let commits = (first..last).map(|position| Folder::Commits.key(position));
     delete_all(ledger, checkpoints.into_iter()).await?;
-    delete_all(ledger, commits.chain(others)).await?;
+    let parts = blocks.iter().filter(|&&key| key.folder == Folder::Catalog && key != key.twin());
+    delete_all(ledger, commits.chain(others).chain(parts.map(|key| key.twin()))).await?;
     ledger.io.delete(Folder::Commits.key(last)).await
 }
 

@@ -60,6 +60,10 @@ impl<'a> Transaction<'a> {
         self.state.root.store_id
     }
 
+    pub(super) fn root_number(&self) -> u64 {
+        self.state.root.number
+    }
+
     /// `None` deletes the row.
     pub fn write(&mut self, key: Vec<u8>, value: Option<Vec<u8>>) {
         let version = Version { position: self.position(), value };

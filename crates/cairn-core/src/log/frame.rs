@@ -66,6 +66,11 @@ impl Frame {
         [&self.copy, payload, &self.copy, &self.payload_offset().to_le_bytes()].concat()
     }
 
+    /// A checkpoint's twin is one copy.
+    pub(super) fn to_twin(&self) -> Vec<u8> {
+        self.copy.clone()
+    }
+
     /// `None` if the block is absent.
     pub async fn read(io: &dyn BlockIo, key: Key) -> Result<Option<Self>> {
         let Some(mut start) = io.read(key, 0, FIRST_READ).await? else { return Ok(None) };
@@ -83,11 +88,12 @@ impl Frame {
         first.or(last).map(Some).ok_or_else(|| key.damaged())
     }
 
-    /// Fails unless both copies are whole.
+    /// Fails unless every copy is whole.
     pub async fn check(io: &dyn BlockIo, key: Key) -> Result<()> {
         let block = io.read_whole(key).await?.ok_or_else(|| key.missing())?;
         match Self::both_copies(io, key, &block)? {
             (Some(first), Some(last)) if first.copy == last.copy => Ok(()),
+            (Some(only), None) if key.folder == Folder::Catalog && only.copy == block => Ok(()),
             _ => Err(key.damaged()),
         }
     }
@@ -163,7 +169,8 @@ fn copy_len(folder: Folder, start: &[u8]) -> Option<usize> {
 fn magic(folder: Folder) -> [u8; 8] {
     match folder {
         Folder::Roots => *b"CAIRNROO",
-        Folder::Checkpoints => *b"CAIRNCHK",
+        // The only frame in the catalog's folder is a checkpoint's twin.
+        Folder::Checkpoints | Folder::Catalog => *b"CAIRNCHK",
         _ => *b"CAIRNLOG",
     }
 }

@@ -1,10 +1,10 @@
 //! Writing blocks under ids leased through the log. An open lease marks blocks that no commit may
 //! list yet, and is how those of a dead writer can be found.
 
+use super::audit::stray;
 use super::commit::{Grant, Purpose};
-use super::{Ledger, Request};
+use super::{Ledger, Request, Transaction, loss};
 use crate::asl::io::BlockSink;
-use crate::error::error;
 use crate::{IoFuture, Key, Result, Written};
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
@@ -69,8 +69,7 @@ impl<L: Deref<Target = Ledger>> Lease<L> {
     }
 
     fn check(&self) -> Result<()> {
-        let Some(key) = self.clash else { return Ok(()) };
-        Err(error!(Corrupt, "{key} exists, but the commit that leased its id is lost"))
+        self.clash.map_or(Ok(()), |key| Err(stray(key)))
     }
 
     /// Ends the lease, now or with this handle's next commit.
@@ -79,7 +78,15 @@ impl<L: Deref<Target = Ledger>> Lease<L> {
         if !self.grants.is_empty() {
             let releases = core::mem::take(&mut self.grants);
             self.ledger.unreleased.borrow_mut().extend(&releases);
-            _ = self.ledger.append(Request { releases, ..Request::default() }).await;
+            let mut request = Request { releases, ..Request::default() };
+            // The block's id is now leased again, so no one else could tell that it is a stray.
+            if let Some(key) = self.clash {
+                request = request.with_change(async move |transaction: &mut Transaction| {
+                    loss::note(transaction, stray(key).message());
+                    Ok(())
+                });
+            }
+            _ = self.ledger.append(request).await;
         }
     }
 

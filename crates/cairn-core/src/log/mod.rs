@@ -16,13 +16,15 @@ pub mod frame;
 mod lease;
 mod ledger;
 pub(crate) mod lists;
+pub(crate) mod loss;
+mod origin;
 mod replay;
 mod request;
 pub mod root;
 mod salvage;
 mod state;
 
-pub(crate) use audit::audit;
+pub(crate) use audit::{audit, glance};
 pub(crate) use checkpointer::{Chore, checkpoint_now, delete_all};
 pub(crate) use commit::Purpose;
 pub(crate) use draft::Transaction;

@@ -12,7 +12,8 @@ use futures_util::future::try_join_all;
 
 /// How far past an absent commit to look for another, which would show that it is a hole and not
 /// the end. A handle that has been following the log looks at the first only.
-const HOLE_PROBES: [u64; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
+const HOLE_PROBES: [u64; 8] = [1, 2, 4, 8, 16, 32, 64, FURTHEST_PROBE];
+pub(super) const FURTHEST_PROBE: u64 = 128;
 
 /// The longer the log turns out to be, the more commits are asked for at once, up to this many.
 const COMMITS_AT_ONCE: usize = 16;

@@ -46,6 +46,13 @@ impl Request {
         Self { records, ..Self::default() }
     }
 
+    pub(super) fn with_change(
+        self,
+        change: impl AsyncFn(&mut Transaction) -> Result<()> + 'static,
+    ) -> Self {
+        Self { change: Some(Box::new(Keeping { change, result: Rc::default() })), ..self }
+    }
+
     /// Roughly what it adds to a commit.
     pub(super) fn bytes(&self) -> usize {
         let inline: usize = self.inline.iter().map(|pack| pack.objects().len()).sum();

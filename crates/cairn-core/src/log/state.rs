@@ -5,7 +5,7 @@ use super::commit::{Commit, Purpose};
 use super::frame::Frame;
 use super::root::Root;
 use crate::asl::{Location, ObjectKey};
-use crate::collections::HashMap;
+use crate::collections::{HashMap, sort_by_number};
 use crate::table::{Frozen, Rows, Version};
 use crate::{BlockIo, Digest, Folder, Key, Result};
 use alloc::rc::Rc;
@@ -109,6 +109,20 @@ impl State {
         index + parts.map(|part| part.stored_len()).sum::<u64>() + self.log_bytes
     }
 
+    /// At least as many as the index has.
+    pub fn objects(&self) -> u64 {
+        let indexed: u64 = self.checkpoint.index.segments().map(|it| u64::from(it.records)).sum();
+        indexed + self.records.len() as u64
+    }
+
+    /// Those that commits carry, in the order in which they were written.
+    pub fn inline_objects(&self) -> Vec<ObjectKey> {
+        let located = self.records.iter().filter_map(|(&key, &at)| Some((key, at?)));
+        let mut inline = Vec::from_iter(located.filter(|(_, at)| at.block >= Location::IN_COMMIT));
+        sort_by_number(&mut inline, |(_, at)| at.block << 32 | u64::from(at.offset));
+        inline.into_iter().map(|(key, _)| key).collect()
+    }
+
     /// Whether `key` is one of the blocks that this state was read from.
     pub fn rests_on(&self, key: Key) -> bool {
         match key.folder {
@@ -116,7 +130,10 @@ impl State {
             Folder::Checkpoints => key == self.root.checkpoint_key(),
             Folder::Commits => key.number > self.root.position,
             Folder::Index => self.checkpoint.index.segments().any(|segment| segment.key() == key),
-            Folder::Catalog => self.checkpoint.table.parts().any(|part| part.key() == key),
+            Folder::Catalog => {
+                key == self.root.checkpoint_key().twin()
+                    || self.checkpoint.table.parts().any(|part| part.files().contains(&key))
+            }
             Folder::Data => false,
         }
     }

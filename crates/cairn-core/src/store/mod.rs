@@ -5,6 +5,7 @@ mod export;
 mod feed;
 mod labels;
 mod naming;
+mod orphans;
 mod provenance;
 mod receive;
 mod reindex;

@@ -3,9 +3,9 @@
 use super::Store;
 use super::naming::Attempt;
 use crate::cas::{ArtifactWriter, Packer, rescue};
-use crate::catalog::{Effect, Offer, clash};
+use crate::catalog::{Effect, Offer, clash, release_orphan};
 use crate::error::{error, split_damage};
-use crate::log::{Purpose, Transaction};
+use crate::log::{Purpose, Transaction, loss};
 use crate::sync::{Batch, Step, Tour};
 use crate::table::TableView;
 use crate::{ErrorKind, HashId, Kind, Outline, Pace, PageSet, Result, Source, yield_now};
@@ -29,6 +29,9 @@ pub struct Receiving {
     /// Refuses offers whose sizes add up to more.
     pub max_size: Option<u64>,
     pub now: u64,
+    /// Takes only what a loss may have cost: the entries that a repair has kept without their names
+    /// or labels and, once after each loss, all that are absent. No name is replaced.
+    pub is_reclaiming: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -177,6 +180,9 @@ async fn select(
     let (mut selected, mut clashes, mut size) = (Vec::new(), Vec::new(), 0_u64);
     for (index, offer) in offers.iter().enumerate() {
         match offer.effect(table, terms.is_forced, terms.now).await? {
+            _ if terms.is_reclaiming && !offer.is_missed(table).await? => {}
+            // An entry without a label still has to lose the tag that a repair gave it.
+            Effect::Nothing if terms.is_reclaiming => selected.push((offer.clone(), 0)),
             Effect::Nothing => {}
             Effect::Replace(_) if !terms.is_forced => clashes.push(offer.entry.id()),
             Effect::Add(put) | Effect::Replace(put) => {
@@ -263,6 +269,12 @@ async fn name(
     let change = async move |transaction: &mut Transaction| {
         let mut named = Received::default();
         for (offer, _) in &*offers {
+            if terms.is_reclaiming {
+                if !offer.is_missed(transaction.table()).await? {
+                    continue;
+                }
+                release_orphan(transaction, &offer.entry.artifact).await?;
+            }
             // Another writer may have taken the name during the transfer.
             let put = match offer.effect(transaction.table(), terms.is_forced, terms.now).await? {
                 Effect::Nothing => continue,
@@ -278,6 +290,9 @@ async fn name(
             if named.changed.is_multiple_of(STEPS_PER_TURN as u64) {
                 yield_now().await;
             }
+        }
+        if terms.is_reclaiming && is_last {
+            loss::note_names_back(transaction);
         }
         kept.set(named);
         Ok(())

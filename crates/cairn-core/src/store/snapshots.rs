@@ -1,9 +1,13 @@
 //! Taking, keeping and restoring snapshots. A `snapshot` is a name, or the start of an id.
 
 use super::Store;
-use crate::catalog::restore;
+use crate::cas::is_indexed;
+use crate::catalog::{differences, restore};
+use crate::error::error;
 use crate::log::{Request, Transaction};
+use crate::table::TableView;
 use crate::{Result, Retention, Snapshot, gc};
+use alloc::boxed::Box;
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -76,8 +80,11 @@ impl Store {
 
     /// Makes the entries those of the snapshot, whatever the quotas. It is one commit unless tens of
     /// thousands of entries differ. If it is cut short, doing it again completes it.
+    ///
+    /// A snapshot that has lost rows, or objects of an artifact that it would bring back, is refused.
     pub async fn restore(&self, snapshot: &str, now: u64) -> Result<Restored> {
         let snapshot = self.look(async |table| Snapshot::resolve(table, snapshot).await).await?;
+        Box::pin(self.check_restorable(&snapshot)).await?;
         let budget = self.context.ledger.config.checkpoint_weight as usize;
         let (mut restored, mut cursor) = (Restored::default(), None);
         loop {
@@ -105,6 +112,34 @@ impl Store {
             cursor = next;
             if cursor.is_none() {
                 return Ok(restored);
+            }
+        }
+    }
+
+    /// Reads all the rows that a restore would, before it changes any.
+    async fn check_restorable(&self, snapshot: &Snapshot) -> Result<()> {
+        let (ledger, mut cursor) = (&self.context.ledger, None);
+        loop {
+            let read = async |table: TableView| match snapshot.view(table).await? {
+                Some(past) if past.view().has_lost_rows() => Err(snapshot.partial()),
+                Some(past) => differences(table, past.view(), cursor.as_deref()).await,
+                // The restore itself says that it has been deleted.
+                None => Ok(Default::default()),
+            };
+            let (page, next) = ledger.look(read).await?;
+            for entry in page.iter().filter_map(|difference| difference.after.as_ref()) {
+                for artifact in entry.artifacts() {
+                    if !is_indexed(&self.context, artifact).await?
+                        && self.snapshots().await?.iter().any(|it| it.id == snapshot.id)
+                    {
+                        let (id, name) = (entry.id(), &snapshot.name);
+                        return Err(error!(Corrupt, "{id:?} is damaged in the snapshot {name:?}"));
+                    }
+                }
+            }
+            cursor = next;
+            if cursor.is_none() {
+                return Ok(());
             }
         }
     }

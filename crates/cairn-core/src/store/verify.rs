@@ -9,7 +9,7 @@ use crate::error::{error, split_damage};
 use crate::log::audit;
 use crate::log::lists::{Block, Pages, is_listed};
 use crate::table::{Part, TableView};
-use crate::{Entry, Error, Folder, Progress, Ref, Result, Snapshot, yield_now};
+use crate::{Entry, Error, Folder, Key, Progress, Ref, Result, Snapshot, yield_now};
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::cell::Cell;
@@ -46,6 +46,16 @@ pub struct Verified {
     pub damaged: Vec<Damage>,
 }
 
+/// The state of the catalog parts that only snapshots use.
+#[derive(Default)]
+pub(super) struct Views {
+    pub damaged: Vec<Damage>,
+    /// The files among them that have lost rows.
+    pub lost: Vec<Key>,
+    /// Whether some were written without a twin, which is no damage.
+    pub lacks_twins: bool,
+}
+
 impl Store {
     /// Checks one artifact, or all of them, in snapshots too, and the store's own records.
     pub async fn verify(&self, id: Option<&str>, progress: Progress<'_>) -> Result<Verified> {
@@ -68,7 +78,7 @@ impl Store {
         }
         for result in [
             self.verify_records(&mut verified).await,
-            self.verify_views().await.map(|damage| verified.damaged.extend(damage)),
+            self.verify_views().await.map(|views| verified.damaged.extend(views.damaged)),
             self.verify_artifacts(&mut verified, progress).await,
         ] {
             if let Err(damage) = split_damage(result)? {
@@ -101,22 +111,22 @@ impl Store {
         Ok(())
     }
 
-    /// Checks the catalog parts that only snapshots use.
-    pub(super) async fn verify_views(&self) -> Result<Vec<Damage>> {
-        let (mut damage, mut examined) = (Vec::new(), HashSet::default());
+    pub(super) async fn verify_views(&self) -> Result<Views> {
+        let (mut views, mut examined) = (Views::default(), HashSet::default());
         for snapshot in self.snapshots().await? {
             // A view that cannot be read at all is reported with its artifacts.
-            for part in split_damage(self.own_parts(&snapshot).await)?.unwrap_or_default() {
-                if examined.insert(part.id)
-                    && !part.examine(&*self.context.ledger.io).await?.is_intact
-                    && self.own_parts(&snapshot).await?.contains(&part)
-                {
-                    damage.push(Damage::of_snapshot(&snapshot, part.key().damaged()));
+            let parts = split_damage(self.own_parts(&snapshot).await)?.unwrap_or_default();
+            for part in parts.iter().filter(|part| examined.insert(part.id)) {
+                let remains = part.examine(&*self.context.ledger.io).await?;
+                views.lacks_twins |= remains.spare.is_some();
+                if !remains.is_intact && self.own_parts(&snapshot).await?.contains(part) {
+                    views.damaged.push(Damage::of_snapshot(&snapshot, remains.suspect.damaged()));
+                    views.lost.extend(remains.has_lost_rows.then_some(remains.suspect));
                 }
                 yield_now().await;
             }
         }
-        Ok(damage)
+        Ok(views)
     }
 
     async fn own_parts(&self, snapshot: &Snapshot) -> Result<Vec<Part>> {
@@ -137,7 +147,14 @@ impl Store {
         let advance = advancing(progress, totals.map_or(0, |totals| totals.size));
         let mut checker = Checker::new(&self.context, &advance);
         self.check_kept(Kept::new(Vec::new(), 0, Some(0)), &mut checker, verified).await?;
-        self.check_kept(Kept::new(self.snapshots().await?, 0, None), &mut checker, verified).await
+        let snapshots = self.snapshots().await?;
+        for snapshot in &snapshots {
+            let is_partial = async |table: TableView| snapshot.has_lost_rows(table).await;
+            if split_damage(self.context.ledger.look(is_partial).await)? == Ok(true) {
+                verified.damaged.push(Damage::of_snapshot(snapshot, snapshot.partial()));
+            }
+        }
+        self.check_kept(Kept::new(snapshots, 0, None), &mut checker, verified).await
     }
 
     async fn check_kept(

@@ -89,8 +89,8 @@ impl<S: BlockSink> TableWriter<'_, S> {
         Ok((draft.parts, true))
     }
 
-    /// Replaces each damaged part by what can be read of it. Returns those parts, each with
-    /// whether it has lost rows.
+    /// Replaces each damaged part by what can be read of it. Returns the damaged files, each with
+    /// whether rows are lost. It also gives a twin to each part that was written without.
     pub async fn mend(&mut self) -> Result<Vec<(Key, bool)>> {
         let mut mended = Vec::new();
         let mut tiers = mem::take(&mut self.table.tiers);
@@ -101,6 +101,10 @@ impl<S: BlockSink> TableWriter<'_, S> {
                 for part in mem::take(run) {
                     let remains = part.examine(&**self.io).await?;
                     yield_now().await;
+                    if let Some(spare) = remains.spare {
+                        self.io.delete(part.key().twin()).await?;
+                        self.io.write(part.key().twin(), spare).await?;
+                    }
                     if remains.is_intact {
                         run.push(part);
                         continue;
@@ -111,7 +115,7 @@ impl<S: BlockSink> TableWriter<'_, S> {
                     if remains.has_lost_rows {
                         self.table.forgotten = self.position;
                     }
-                    mended.push((part.key(), remains.has_lost_rows));
+                    mended.push((remains.suspect, remains.has_lost_rows));
                     self.obsolete.extend(unshared(part));
                 }
             }
@@ -148,7 +152,9 @@ impl<S: BlockSink> TableWriter<'_, S> {
     async fn seal_at(&mut self, bytes: usize, draft: &mut Draft) -> Result<()> {
         if draft.open.bytes() >= bytes {
             let (part, bytes) = mem::take(&mut draft.open).seal(self.sink.next_id().await?);
+            let spare = bytes[..bytes.len() / 2].to_vec();
             self.sink.write(part.key(), bytes).await?;
+            self.sink.write(part.key().twin(), spare).await?;
             draft.parts.push(part);
             yield_now().await;
         }

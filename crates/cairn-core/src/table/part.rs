@@ -1,5 +1,5 @@
-//! A part's bytes: leaves, a top node and a trailer, all of it twice. Names are the one thing that
-//! cannot be rebuilt from data blocks, so a damaged node has a twin to fall back on.
+//! A part's bytes: leaves, a top node and a trailer. Names are the one thing that cannot be rebuilt
+//! from data blocks, so its block holds all of that twice, and its twin once more.
 
 use super::node::{Node, Row};
 use crate::error::split_damage;
@@ -13,6 +13,8 @@ const MAGIC: [u8; 8] = *b"CAIRNCAT";
 const LEAF_LEN: usize = 4096;
 const TRAILER_LEN: usize = 8 + Pointer::LEN;
 const MAX_COPY_LEN: u32 = 64 << 20;
+/// Follows each pointer in the top node of a part that was written with a twin.
+const TWINNED: u8 = 1;
 
 /// Where a node lies in a part's first copy, and its hash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,9 +66,17 @@ pub struct Part {
 /// What can still be read of a part.
 pub struct Remains {
     pub leaves: Vec<Node>,
-    /// Whether both copies are whole.
+    /// Whether every copy that it was written with is whole.
     pub is_intact: bool,
     pub has_lost_rows: bool,
+    /// The file to blame, if it is not intact.
+    pub(crate) suspect: Key,
+    /// What its twin would hold, if it is intact and has none.
+    pub(crate) spare: Option<Vec<u8>>,
+}
+
+fn is_twinned(top: &Node) -> bool {
+    top.row(0).and_then(|row| row.value?.get(Pointer::LEN)) == Some(&TWINNED)
 }
 
 impl Part {
@@ -74,8 +84,13 @@ impl Part {
         Folder::Catalog.key(self.id)
     }
 
+    pub(crate) fn files(&self) -> [Key; 2] {
+        [self.key(), self.key().twin()]
+    }
+
+    /// With its twin.
     pub fn stored_len(&self) -> u64 {
-        2 * self.copy_len()
+        3 * self.copy_len()
     }
 
     fn copy_len(&self) -> u64 {
@@ -89,37 +104,56 @@ impl Part {
     }
 
     pub async fn read_node(&self, io: &dyn BlockIo, pointer: &Pointer) -> Result<Node> {
-        let mut failure = self.key().damaged();
-        for copy in [0, self.copy_len()] {
-            let read =
-                io.read_exact(self.key(), copy + u64::from(pointer.offset), pointer.len as usize);
+        let [own, twin] = self.files();
+        let mut failure = own.damaged();
+        for (key, copy) in [(own, 0), (own, self.copy_len()), (twin, 0)] {
+            let read = io.read_exact(key, copy + u64::from(pointer.offset), pointer.len as usize);
             match split_damage(read.await)? {
                 Ok(bytes) if blake3(&bytes) == pointer.hash => {
                     return Node::parse(bytes).ok_or(failure);
                 }
-                Ok(_) => {}
-                Err(error) => failure = error,
+                Err(error) if key == own => failure = error,
+                _ => {}
             }
         }
         Err(failure)
     }
 
+    /// Fails if one of its files is absent or cut short. Returns whether it has a twin.
+    pub(crate) async fn probe(&self, io: &dyn BlockIo) -> Result<bool> {
+        let [own, twin] = self.files();
+        io.read_exact(own, 2 * self.copy_len() - 1, 1).await?;
+        match split_damage(io.read_exact(twin, self.copy_len() - 1, 1).await)? {
+            Err(damage) if is_twinned(&self.read_node(io, &self.top).await?) => Err(damage),
+            read => Ok(read.is_ok()),
+        }
+    }
+
     /// Reads the whole part, past any cache.
     pub async fn examine(&self, io: &dyn BlockIo) -> Result<Remains> {
-        let bytes =
-            io.read(self.key(), 0, self.stored_len() as usize + 1).await?.unwrap_or_default();
-        let (first, second) = bytes.split_at(bytes.len().min(self.copy_len() as usize));
+        let ([own, twin], len) = (self.files(), self.copy_len() as usize);
+        let bytes = io.read(own, 0, 2 * len + 1).await?.unwrap_or_default();
+        let third = io.read(twin, 0, len + 1).await?.unwrap_or_default();
+        let (first, second) = bytes.split_at(bytes.len().min(len));
         let node = |pointer: Pointer| {
             let range = pointer.offset as usize..(pointer.offset + pointer.len) as usize;
-            let copies = [first, second].into_iter().filter_map(|copy| copy.get(range.clone()));
-            Node::parse(copies.into_iter().find(|node| blake3(node) == pointer.hash)?.to_vec())
+            let mut copies =
+                [first, second, &third].into_iter().filter_map(|copy| copy.get(range.clone()));
+            Node::parse(copies.find(|node| blake3(node) == pointer.hash)?.to_vec())
         };
         let top = node(self.top);
         let leaves: Vec<_> =
             (top.iter().flat_map(Node::rows)).map(|row| node(Pointer::in_row(row)?)).collect();
         let has_lost_rows = top.is_none() || leaves.iter().any(Option::is_none);
-        let is_intact = !has_lost_rows && first == second && first.ends_with(&self.trailer());
-        Ok(Remains { leaves: leaves.into_iter().flatten().collect(), is_intact, has_lost_rows })
+        let is_whole = !has_lost_rows && first == second && first.ends_with(&self.trailer());
+        let is_intact = is_whole && (first == third || top.is_some_and(|top| !is_twinned(&top)));
+        Ok(Remains {
+            leaves: leaves.into_iter().flatten().collect(),
+            is_intact,
+            has_lost_rows,
+            suspect: if is_whole { twin } else { own },
+            spare: (is_intact && first != third).then(|| first.to_vec()),
+        })
     }
 
     /// Describes a part from its own bytes, for when no checkpoint does.
@@ -194,13 +228,14 @@ impl PartBuilder {
     fn close_leaf(&mut self) {
         let mut pointer = Vec::new();
         Pointer::to_end(&self.leaves, self.leaf_start).encode(&mut pointer);
+        pointer.push(TWINNED);
         let position = core::mem::take(&mut self.leaf_position);
         self.newest = self.newest.max(position);
         Row { key: &self.last_key, position, value: Some(&pointer) }.encode(&mut self.top);
         self.leaf_start = self.leaves.len();
     }
 
-    /// There must be a row.
+    /// There must be a row. The first half of the block is its twin.
     pub fn seal(mut self, id: u64) -> (Part, Vec<u8>) {
         if self.leaf_start < self.leaves.len() {
             self.close_leaf();

@@ -123,10 +123,12 @@ fn a_part_gives_back_its_rows_despite_one_bad_byte() {
         let mut builder = PartBuilder::default();
         rows.iter().for_each(|row| builder.add(Row::of(row)));
         let (part, mut bytes) = builder.seal(3);
+        let mut twin = bytes[..bytes.len() / 2].to_vec();
         let is_damaged = rng.bool();
-        let at = rng.usize(..bytes.len());
-        bytes[at] ^= u8::from(is_damaged);
+        let at = rng.usize(..bytes.len() + twin.len());
+        *bytes.iter_mut().chain(&mut twin).nth(at).unwrap() ^= u8::from(is_damaged);
         let disk = Disk::new();
+        disk.replace(Folder::Catalog.key(part.id | TWINS), twin);
         disk.replace(part.key(), bytes);
         let remains = block_on(part.examine(&*disk)).unwrap();
         assert_eq!((remains.is_intact, remains.has_lost_rows), (!is_damaged, false));

@@ -39,14 +39,6 @@ fn unreadable<'a>(store: &Store, files: &'a Files) -> Vec<&'a str> {
     files.iter().filter(fails).map(|(name, _)| name.as_str()).collect()
 }
 
-fn verify(store: &Store) -> Vec<Damage> {
-    block_on(store.verify(None, &|_, _| ())).unwrap().damaged
-}
-
-fn repair(store: &Store) -> Repaired {
-    block_on(store.repair(&|_, _| ())).unwrap()
-}
-
 fn names(damage: &[Damage]) -> Vec<&str> {
     damage.iter().filter_map(|damage| damage.name.as_deref()).collect()
 }

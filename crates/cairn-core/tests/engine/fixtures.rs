@@ -107,6 +107,23 @@ fn they_hold_every_kind_of_row_record_and_encoding() {
     assert_eq!(found.symmetric_difference(&wanted).collect::<Vec<_>>(), [""; 0]);
 }
 
+#[test]
+fn a_repair_gives_twins_to_parts_that_were_written_without() {
+    let sound = load("deep");
+    let listing = |disk: &Rc<Disk>| {
+        let store = disk.open(&Config::default());
+        [store.at("early"), store].map(|it| block_on(it.list(&Default::default())).unwrap().entries)
+    };
+    let entries = listing(&sound);
+    assert_eq!(repair(&sound.open(&Config::default())), Default::default());
+    for key in sound.parts() {
+        let disk = sound.copy();
+        disk.remove(key);
+        assert_eq!(listing(&disk), entries, "{key}");
+        assert_eq!(repair(&disk.open(&Config::default())).damaged, [], "{key}");
+    }
+}
+
 fn unfinished_upload(store: &Store, rng: &mut Rng) -> Upload {
     let mut upload = block_on(store.upload(Kind::File, Label::default(), HashId::Blake3)).unwrap();
     let sentence = prose(rng, 100);

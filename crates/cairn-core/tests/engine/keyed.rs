@@ -125,7 +125,7 @@ fn no_byte_of_a_frame_can_change_even_if_its_seal_is_mended() {
 #[test]
 fn repair_takes_no_names_from_a_catalog_that_no_checkpoint_vouches_for() {
     let (disk, forged) = (filled(OURS), filled(None));
-    disk.keys(Folder::Checkpoints).into_iter().for_each(|key| disk.remove(key));
+    disk.keys(Folder::Checkpoints).into_iter().for_each(|key| disk.remove_with_twin(key));
     for key in [Folder::Checkpoints, Folder::Catalog].into_iter().flat_map(|it| forged.keys(it)) {
         disk.replace(key, forged.block(key));
     }

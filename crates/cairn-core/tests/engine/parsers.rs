@@ -119,7 +119,7 @@ fn listings() {
 #[test]
 fn table_nodes_and_entries() {
     let io = hostile::sample_store();
-    let key = hostile::last_key(&io, Folder::Catalog);
+    let key = *io.blocks.borrow().range(..Folder::Catalog.key(TWINS)).next_back().unwrap().0;
     let part = block_on(Part::recover(&*io, key.number)).unwrap().unwrap();
     let leaf = io.blocks.borrow()[&key][..part.top.offset as usize].to_vec();
     check_mutations(20_000, hostile::contents, |_| leaf.clone());

@@ -160,12 +160,8 @@ fn rewriting_one_name_keeps_the_records_small() {
     let store = disk.open(&Config::default());
     (0..20_000).for_each(|round| _ = put(&store, "name", &[(round % 2) as u8]));
     let stats = block_on(store.stats()).unwrap();
-    let blocks = disk.memory.blocks.borrow();
-    let kept: usize = blocks
-        .iter()
-        .filter(|(key, _)| key.folder.tier() > 0 || key.folder == Folder::Commits)
-        .map(|(_, block)| block.len())
-        .sum();
+    let folders = [Folder::Commits, Folder::Index, Folder::Catalog, Folder::Data];
+    let kept: usize = folders.into_iter().map(|folder| disk.bytes(folder)).sum();
     assert_eq!(stats.stored, kept as u64, "nothing has leaked");
     assert!(kept < 100 * KIB);
 }

@@ -1,6 +1,6 @@
 use cairn_core::{
-    Access, BlockIo, Collected, Collection, Config, Folder, HashId, IoFuture, Key, Kind, Label,
-    MemoryIo, Store, Stored, Written,
+    Access, BlockIo, Collected, Collection, Config, Damage, Folder, HashId, IoFuture, Key, Kind,
+    Label, MemoryIo, Repaired, Store, Stored, Written,
 };
 use fastrand::Rng;
 use std::cell::Cell;
@@ -11,6 +11,9 @@ pub use futures_executor::block_on;
 
 pub const KIB: usize = 1024;
 pub const MIB: usize = 1024 * KIB;
+
+/// Twins are numbered from here.
+pub const TWINS: u64 = 1 << 62;
 
 pub fn for_seeds(count: u64, property: impl Fn(&mut Rng)) {
     for seed in 0..count {
@@ -50,6 +53,8 @@ pub struct Disk {
     pub is_full: Cell<bool>,
     /// The most that all blocks may come to.
     pub capacity: Cell<Option<usize>>,
+    /// After this many writes, the disk is full.
+    pub writes_left: Cell<Option<u64>>,
     handles: Cell<u8>,
 }
 
@@ -68,7 +73,11 @@ impl BlockIo for Disk {
 
     fn write(&self, key: Key, bytes: Vec<u8>) -> IoFuture<Written> {
         let used = || self.memory.blocks.borrow().values().map(Vec::len).sum::<usize>();
-        if self.is_full.get() || self.capacity.get().is_some_and(|it| used() + bytes.len() > it) {
+        let left = self.writes_left.replace(self.writes_left.get().map(|it| it.saturating_sub(1)));
+        if self.is_full.get()
+            || left == Some(0)
+            || self.capacity.get().is_some_and(|it| used() + bytes.len() > it)
+        {
             return Box::pin(async {
                 Err(cairn_core::Error::new(cairn_core::ErrorKind::NoSpace, "full"))
             });
@@ -105,8 +114,14 @@ impl Disk {
         self.memory.blocks.borrow().keys().filter(|key| key.folder == folder).copied().collect()
     }
 
+    /// A checkpoint's twin counts with the checkpoints.
     pub fn bytes(&self, folder: Folder) -> usize {
-        self.keys(folder).into_iter().map(|key| self.memory.blocks.borrow()[&key].len()).sum()
+        let blocks = self.memory.blocks.borrow();
+        let home = |key: &Key| match key.number.checked_sub(TWINS) {
+            Some(id) if blocks.contains_key(&Folder::Checkpoints.key(id)) => Folder::Checkpoints,
+            _ => key.folder,
+        };
+        blocks.iter().filter(|(key, _)| home(key) == folder).map(|(_, block)| block.len()).sum()
     }
 
     pub fn block(&self, key: Key) -> Vec<u8> {
@@ -119,6 +134,16 @@ impl Disk {
 
     pub fn remove(&self, key: Key) {
         self.memory.blocks.borrow_mut().remove(&key);
+    }
+
+    pub fn remove_with_twin(&self, key: Key) {
+        self.remove(key);
+        self.remove(Folder::Catalog.key(key.number | TWINS));
+    }
+
+    /// The catalog's blocks, without any twin.
+    pub fn parts(&self) -> Vec<Key> {
+        self.keys(Folder::Catalog).into_iter().filter(|key| key.number < TWINS).collect()
     }
 }
 
@@ -165,6 +190,14 @@ pub fn collect_all(store: &Store) -> Collected {
     collect(store, |plan| plan.is_full = true)
 }
 
+pub fn verify(store: &Store) -> Vec<Damage> {
+    block_on(store.verify(None, &|_, _| ())).unwrap().damaged
+}
+
+pub fn repair(store: &Store) -> Repaired {
+    block_on(store.repair(&|_, _| ())).unwrap()
+}
+
 pub fn assert_sound(store: &Store) {
-    assert_eq!(block_on(store.verify(None, &|_, _| ())).unwrap().damaged, []);
+    assert_eq!(verify(store), []);
 }

@@ -3,7 +3,12 @@
 
 use crate::client::{Scene, read_content, write_content};
 use crate::world::World;
-use cairn_core::{Collection, Config, Damage, ErrorKind, Folder, HashId, Kind, Repaired, Store};
+use cairn_core::log::commit::Commit;
+use cairn_core::log::frame::Frame;
+use cairn_core::{
+    Collection, Config, Damage, ErrorKind, Folder, HashId, Key, Kind, LOST_AND_FOUND, MemoryIo,
+    Query, Repaired, Store,
+};
 
 pub fn judge(world: &mut World) {
     let has_rot = world.scene.has_rot.get();
@@ -16,7 +21,7 @@ pub fn judge(world: &mut World) {
         let damaged = &report.damaged;
         assert!(
             damaged.iter().all(|damage| damage.name.is_some()),
-            "one bit loses no name: {damaged:?}"
+            "one hit loses no name: {damaged:?}"
         );
         assert!(damaged.is_empty() || data_is_hit, "the index can be rebuilt: {damaged:?}");
         if damaged.is_empty() {
@@ -25,13 +30,14 @@ pub fn judge(world: &mut World) {
             }
             read_snapshots(&scene, &store).await;
         }
-        read_back(&scene, &store, &report).await;
+        assert_eq!(orphans(&store).await, [""; 0]);
+        read_back(&scene, &store, &report, &[]).await;
     });
     world.run_until_done();
 
     if world.rng.u8(..4) == 0 {
-        lose_a_block(world);
-        world.spawn(async |scene, process, mut rng| {
+        let lost_commit = lose_a_block(world);
+        world.spawn(async move |scene, process, mut rng| {
             let store = scene.open(process, &mut rng).await.unwrap();
             let began = scene.model.borrow_mut().now();
             for name in &scene.names {
@@ -41,7 +47,15 @@ pub fn judge(world: &mut World) {
                 }
             }
             let report = store.repair(&|_, _| ()).await.unwrap();
-            read_back(&scene, &store, &report).await;
+            let is_loss = |it: &Damage| it.reference.is_none();
+            let at_risk = match report.damaged.iter().any(is_loss) {
+                true => lost_commit.unwrap_or_else(|| panic!("one block costs rows: {report:?}")),
+                false => Vec::new(),
+            };
+            if report.damaged.is_empty() {
+                read_snapshots(&scene, &store).await;
+            }
+            read_back(&scene, &store, &report, &at_risk).await;
         });
         world.run_until_done();
     }
@@ -56,6 +70,10 @@ pub fn judge(world: &mut World) {
             _ = store.delete(vec![name.clone()]).await;
         }
         _ = store.delete(vec!["spare".into()]).await;
+        while let found @ [_, ..] = &orphans(&store).await[..] {
+            scene.disk.borrow_mut().count("artifact kept under its ref");
+            store.delete(found.to_vec()).await.unwrap();
+        }
         collect(&store).await;
         let stats = store.stats().await.unwrap();
         assert_eq!((stats.artifacts, stats.blocks), (0, 0), "garbage is left");
@@ -70,6 +88,12 @@ async fn collect(store: &Store) {
     assert_eq!(store.collect(&plan, &|_, _| ()).await.unwrap().waiting, 0);
 }
 
+async fn orphans(store: &Store) -> Vec<String> {
+    let mut query = Query::default();
+    query.tag = Some(LOST_AND_FOUND.into());
+    store.list(&query).await.unwrap().entries.iter().map(|entry| entry.id()).collect()
+}
+
 async fn read_snapshots(scene: &Scene, store: &Store) {
     let count = scene.snapshots.borrow().len();
     for index in 0..count {
@@ -81,11 +105,14 @@ async fn read_snapshots(scene: &Scene, store: &Store) {
 
 /// Deletes or tears any one block. Some are only torn, because their vanishing leaves no trace: the
 /// last commit, the only root, and a root whose predecessor's checkpoint a power loss brought back.
-fn lose_a_block(world: &mut World) {
+/// If it is a commit, returns the names that it changed.
+fn lose_a_block(world: &mut World) -> Option<Vec<String>> {
     let mut disk = world.scene.disk.borrow_mut();
     let folder = world.rng.choice(Folder::ALL).unwrap();
     let keys: Vec<_> = disk.blocks.keys().filter(|key| key.folder == folder).copied().collect();
-    let Some(&key) = world.rng.choice(&keys[keys.len().saturating_sub(6)..]) else { return };
+    let newest = if folder == Folder::Catalog { keys.len() } else { 6 };
+    let &key = world.rng.choice(&keys[keys.len().saturating_sub(newest)..])?;
+    let names = (folder == Folder::Commits).then(|| names_in(key, &disk.blocks[&key]));
     let is_last_commit = folder == Folder::Commits && Some(&key) == keys.last();
     let checkpoints = disk.blocks.keys().filter(|key| key.folder == Folder::Checkpoints).count();
     let is_traceless_root = folder == Folder::Roots && (keys.len() == 1 || checkpoints > 1);
@@ -96,20 +123,24 @@ fn lose_a_block(world: &mut World) {
         disk.blocks.remove(&key);
     }
     disk.count("lost block");
+    names.inspect(|_| disk.count("lost commit"))
 }
 
-/// Every name holds what was acknowledged, or was listed as damaged and heals when put again. Where
-/// repair has said that names are lost, a name may go back to something that it once held.
-async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
+fn names_in(key: Key, commit: &[u8]) -> Vec<String> {
+    let io = MemoryIo::default();
+    io.blocks.borrow_mut().insert(key, commit.to_vec());
+    let frame = futures_executor::block_on(Frame::read(&io, key)).unwrap().unwrap();
+    let rows = Commit::decode(frame.body()).unwrap().rows;
+    let names = rows.iter().filter_map(|(key, _)| key.strip_prefix(b"n"));
+    names.map(|name| String::from_utf8(name.to_vec()).unwrap()).collect()
+}
+
+/// Every name holds what was acknowledged, or was listed as damaged and heals when put again. Only
+/// those `at_risk`, from a commit that repair has reported lost, may go back to what they once held.
+async fn read_back(scene: &Scene, store: &Store, report: &Repaired, at_risk: &[String]) {
     let damaged = &report.damaged;
-    let deleted_may_be_back =
-        report.repaired.iter().any(|note| note.contains("deleted names may be back"));
-    let names_are_lost = damaged.iter().any(|damage| damage.reference.is_none());
     let now = scene.model.borrow_mut().now();
-    let began = |name| {
-        let is_deleted = scene.model.borrow().allowed(name, now).contains(&None);
-        if names_are_lost || (deleted_may_be_back && is_deleted) { 0 } else { now }
-    };
+    let began = |name: &String| if at_risk.contains(name) { 0 } else { now };
     // An earlier round's way of healing, which the model does not follow.
     if damaged.iter().any(|damage| damage.name.as_deref() == Some("spare")) {
         store.delete(vec!["spare".into()]).await.unwrap();
@@ -152,6 +183,9 @@ async fn read_back(scene: &Scene, store: &Store, report: &Repaired) {
     while let Some(snapshot) = verified.damaged.iter().find_map(|damage| damage.snapshot.clone()) {
         assert!(!damaged.is_empty(), "repair missed {:?}", verified.damaged);
         store.delete_snapshot(&snapshot).await.unwrap();
+        for taken in scene.snapshots.borrow_mut().iter_mut() {
+            taken.may_be_deleted |= taken.name == snapshot;
+        }
         verified = store.verify(None, &|_, _| ()).await.unwrap();
     }
     assert_eq!(verified.damaged, []);

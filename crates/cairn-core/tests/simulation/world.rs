@@ -16,7 +16,7 @@ use std::task::{Context, Wake, Waker};
 /// How often each thing happened.
 pub type Events = BTreeMap<&'static str, u64>;
 
-pub const HARD_CASES: [&str; 28] = [
+pub const HARD_CASES: [&str; 31] = [
     "forged manifest",
     "forged listing",
     "forged proof",
@@ -35,6 +35,9 @@ pub const HARD_CASES: [&str; 28] = [
     "repair beside writers",
     "flipped bit",
     "lost block",
+    "lost catalog file",
+    "lost commit",
+    "artifact kept under its ref",
     "healed artifact",
     "collection that removed objects",
     "dropped block kept for an upload",
@@ -49,6 +52,9 @@ pub const HARD_CASES: [&str; 28] = [
 
 /// Far more than any schedule needs, so reaching it means that the store makes no progress.
 const STEP_LIMIT: u64 = 3_000_000;
+
+/// What the number of a catalog file differs by from that of its twin.
+const TWINS: u64 = 1 << 62;
 
 struct Flag(AtomicBool);
 
@@ -78,7 +84,7 @@ struct Hazards {
 pub struct World {
     pub scene: Rc<Scene>,
     pub rng: Rng,
-    /// The blocks with a flipped bit. One each is what a twin can make up for.
+    /// The blocks that have been hit, or whose twins are lost. The other copies make up for one hit.
     pub rotten: BTreeSet<Key>,
     running: Vec<Running>,
     hazards: Hazards,
@@ -299,6 +305,13 @@ impl World {
         if key.folder == Folder::Index && self.rng.bool() {
             disk.blocks.remove(&key);
             disk.count("lost index segment");
+        } else if key.folder == Folder::Catalog && self.rng.bool() {
+            let twin = Folder::Catalog.key(key.number ^ TWINS);
+            if !self.rotten.contains(&twin) {
+                self.rotten.extend([key, twin]);
+                disk.blocks.remove(&key);
+                disk.count("lost catalog file");
+            }
         } else if let Some(block) = disk.blocks.get_mut(&key).filter(|block| !block.is_empty())
             && self.rotten.insert(key)
         {
