@@ -13,7 +13,6 @@ use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use core::cell::Cell;
-use futures_util::future::try_join;
 
 const BATCH_BYTES: usize = 4 << 20;
 const BATCH_REQUESTS: usize = 512;
@@ -172,6 +171,7 @@ impl Ledger {
 
     /// Tries for the commit's position, and leaves the state at or past it.
     pub(super) async fn write_commit(&self, mut commit: Commit, payload: &[u8]) -> Result<Fate> {
+        self.check_not_replaced()?;
         self.sequence.set(self.sequence.get() + 1);
         commit.attempt = Attempt { writer: self.writer, sequence: self.sequence.get() };
         let (key, attempt) = (Folder::Commits.key(commit.position), commit.attempt);
@@ -187,9 +187,17 @@ impl Ledger {
         for _ in 0..WRITE_TRIES {
             let written = self.io.write(key, frame.to_block(payload)).await;
             let was_created = written == Ok(Written::Created);
-            if was_created && self.root_is_current().await.map_err(uncertain)? {
-                self.apply(Sealed::new(commit, &frame));
-                return Ok(Fate::Durable);
+            match if was_created { self.root_is_current().await } else { Ok(false) } {
+                Ok(true) => {
+                    self.apply(Sealed::new(commit, &frame));
+                    return Ok(Fate::Durable);
+                }
+                Ok(false) => {}
+                // The commit follows nothing there, and would pass for damage.
+                Err(error) if self.is_replaced.get() && self.io.delete(key).await.is_ok() => {
+                    return Err(error);
+                }
+                Err(error) => return Err(uncertain(error)),
             }
             if let Some(fate) =
                 self.read_fate(key, attempt, was_created).await.map_err(uncertain)?
@@ -209,21 +217,6 @@ impl Ledger {
             }
         }
         Err(if may_still_land { uncertain(failure) } else { failure })
-    }
-
-    /// The check after a commit. Under a newer root the commit's number may have been trimmed, and
-    /// creating it again is no commit at all.
-    async fn root_is_current(&self) -> Result<bool> {
-        let root = self.state().root;
-        let checkpoint = root.checkpoint_key();
-        match try_join(self.io.exists(checkpoint), self.io.exists(root.next_key())).await? {
-            (_, true) => Ok(false),
-            (true, false) => Ok(true),
-            // The two looks may have fallen on either side of a checkpoint.
-            (false, false) if self.io.exists(root.next_key()).await? => Ok(false),
-            (false, false) if self.state().is_salvaged => Ok(true),
-            (false, false) => Err(checkpoint.missing()),
-        }
     }
 
     /// Asks the log what became of an attempt. `None` if its position is still free.

@@ -96,6 +96,10 @@ impl<L: Deref<Target = Ledger>> Lease<L> {
         while !self.in_flight.is_empty() {
             _ = self.finish_oldest_write().await;
         }
+        // In a store that has been replaced, these numbers may be those of others' blocks.
+        if !self.unlisted.is_empty() && self.ledger.check_same_store().await.is_err() {
+            return;
+        }
         while let Some(key) = self.unlisted.pop() {
             if self.ledger.io.delete(key).await.is_err() {
                 return;

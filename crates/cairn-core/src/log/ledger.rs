@@ -23,6 +23,8 @@ pub struct Ledger {
     table_reader: TableReader,
     /// Whether the state was given, and no log stands behind it.
     pub(super) is_fixed: bool,
+    /// Whether the store has been seen to lack what the state was read from.
+    pub(super) is_replaced: Cell<bool>,
 
     /// Readers share it, and a commit copies it only while one of them is still at work.
     pub(super) state: RefCell<Option<Rc<State>>>,
@@ -50,6 +52,7 @@ impl Ledger {
         Self {
             table_reader: TableReader::new(io.clone(), config.table_bytes()),
             is_fixed: false,
+            is_replaced: Cell::default(),
             io,
             config,
             state: RefCell::default(),

@@ -13,6 +13,7 @@ mod draft;
 mod fairness;
 pub mod features;
 pub mod frame;
+mod history;
 mod lease;
 mod ledger;
 pub(crate) mod lists;

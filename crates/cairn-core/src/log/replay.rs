@@ -36,6 +36,7 @@ impl Ledger {
 
     /// The caller holds a turn at the log.
     pub(super) async fn catch_up(&self) -> Result<()> {
+        self.check_not_replaced()?;
         let look = self.looks_begun.get() + 1;
         self.looks_begun.set(look);
         let known = self.state.borrow().as_ref().map(|s| (s.root, s.position(), s.summary.seal));
@@ -92,6 +93,7 @@ impl Ledger {
                     state.apply(sealed);
                     yield_now().await;
                 }
+                self.check_continued_by(&state)?;
                 self.state.replace(Some(Rc::new(state)));
                 return Ok(());
             }

@@ -32,6 +32,8 @@ pub(crate) struct State {
     pub log_bytes: u64,
     /// The length of the objects that they carry.
     pub payload_bytes: u64,
+    /// Where the last commit's block has its seal.
+    pub(super) seal_offset: u32,
     /// The writer of the last commit, and its [`Commit::patience`], if that is not 0.
     pub(super) right_of_way: Option<(u64, u8)>,
     /// Whether repair put it together, so that its checkpoint may not be stored.
@@ -91,6 +93,7 @@ impl State {
             rows: Rows::new(),
             log_bytes: 0,
             payload_bytes: 0,
+            seal_offset: 0,
             right_of_way: None,
             is_salvaged: false,
             weight: 0,
@@ -146,6 +149,7 @@ impl State {
             self.frozen.push(Frozen { position: position - 1, rows });
         }
         self.summary.apply(&commit, seal);
+        self.seal_offset = payload_offset.saturating_sub(seal.len() as u32);
         self.log_bytes += block_len;
         self.payload_bytes += u64::from(commit.payload_len);
         self.right_of_way =

@@ -1,7 +1,7 @@
 //! Copies of a store's files that are incomplete, were taken while it changed, or are put back.
 
 use crate::support::*;
-use cairn_core::{Config, ErrorKind, Folder, HashId, Label, Store};
+use cairn_core::{Config, ErrorKind, Folder, HashId, Kind, Label, Store};
 use fastrand::Rng;
 use std::rc::Rc;
 
@@ -79,4 +79,49 @@ fn a_copy_taken_beside_a_writer_keeps_its_names_or_tells_of_a_loss() {
         assert!(verify(&store).iter().all(|it| it.reference.is_some()), "{report:?}");
     });
     assert!(whole.get() > 100 && with_loss.get() > 0, "{whole:?}, {with_loss:?}");
+}
+
+/// A handle whose store has been put back by `lost` commits, and has then had `since` others.
+fn put_back(config: &Config, lost: u8, since: u8) -> (Rc<Disk>, Store) {
+    let disk = Disk::new();
+    let store = disk.open(config);
+    put(&store, "old", b"old");
+    let earlier = disk.memory.blocks.borrow().clone();
+    (0..lost).for_each(|round| _ = put(&store, "lost", &[round]));
+    disk.memory.blocks.replace(earlier);
+    let other = disk.open(config);
+    (0..since).for_each(|round| _ = put(&other, "since", &[round, round]));
+    (disk, store)
+}
+
+#[test]
+fn a_put_into_a_store_that_was_put_back_fails_and_leaves_it_sound() {
+    for config in [Config::default(), cramped()] {
+        for (lost, since) in (1..12).flat_map(|lost| (0..16).map(move |since| (lost, since))) {
+            let (disk, store) = put_back(&config, lost, since);
+            for _ in 0..2 {
+                let put = block_on(store.put(&[0], Label::named("after"), HashId::Blake3, 1));
+                assert!(put.is_err(), "{lost} lost, {since} since");
+            }
+            let fresh = disk.open(&config);
+            (0..12).for_each(|round| _ = put(&fresh, "later", &[round]));
+            assert_eq!(block_on(fresh.get("old")).unwrap(), b"old");
+            assert_sound(&fresh);
+        }
+    }
+}
+
+#[test]
+fn an_upload_that_outlasts_its_store_deletes_no_block_of_the_next() {
+    let (disk, rng) = (Disk::new(), &mut Rng::with_seed(0));
+    let store = disk.open(&Config::default());
+    put(&store, "old", b"old");
+    let earlier = disk.memory.blocks.borrow().clone();
+    let mut upload = block_on(store.upload(Kind::File, Label::default(), HashId::Blake3)).unwrap();
+    block_on(upload.write(&noise(rng, 12 * MIB))).unwrap();
+    assert_ne!(disk.keys(Folder::Data), []);
+    disk.memory.blocks.replace(earlier);
+    put(&disk.open(&Config::default()), "since", &noise(rng, MIB));
+    block_on(upload.abort());
+    assert_eq!(block_on(disk.open(&Config::default()).get("since")).unwrap().len(), MIB);
 }
