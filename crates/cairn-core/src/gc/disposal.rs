@@ -50,19 +50,20 @@ pub(super) async fn waiting(ledger: &Ledger) -> Result<u64> {
     Pages::<Dropped>::new().sum(ledger, |block| block.len).await
 }
 
-/// Deletes the catalog parts that only deleted snapshots used.
-pub(super) async fn delete_unused_parts(ledger: &Ledger, report: &mut Collected) -> Result<()> {
+/// Deletes the catalog parts that only deleted snapshots used. Says whether it changed the table.
+pub(super) async fn delete_unused_parts(ledger: &Ledger, report: &mut Collected) -> Result<bool> {
     let (mut rows, parts) = ledger.look(async |table| unused(table).await).await?;
     if !parts.is_empty() {
         if checkpoint_now(ledger, Chore::None).await?.is_none() {
-            return Ok(());
+            return Ok(false);
         }
         let keys = parts.iter().map(|part| Folder::Catalog.key(part.id));
         delete_all(ledger, keys.flat_map(|key| [key, key.twin()])).await?;
         report.deleted += parts.iter().map(|part| part.len).sum::<u64>();
         rows.extend(parts.iter().map(|part| SharedPart::key(part.id)));
     }
-    delete_rows(ledger, rows).await
+    let has_rows = !rows.is_empty();
+    delete_rows(ledger, rows).await.map(|()| has_rows)
 }
 
 /// The keys of the views that no snapshot names, and the parts that nothing else uses. A later

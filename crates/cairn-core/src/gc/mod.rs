@@ -13,7 +13,7 @@ mod sweeper;
 use crate::catalog::Retention;
 use crate::context::Context;
 use crate::error::{error, split_damage};
-use crate::log::{Chore, Ledger, Request, checkpoint_now, glance};
+use crate::log::{Chore, Ledger, Request, checkpoint_now, glance, is_compact};
 use crate::{Error, ErrorKind, Progress, Result, Snapshot};
 use alloc::boxed::Box;
 use alloc::rc::Rc;
@@ -24,6 +24,7 @@ use sweeper::Sweeper;
 
 /// One for the bases that deltas have set free. After damage, such a base may be a delta itself.
 const FURTHER_SWEEPS: usize = 2;
+const FURTHER_COMPACTIONS: usize = 3;
 
 /// How to collect. Times are in milliseconds.
 #[derive(Clone, Debug)]
@@ -119,7 +120,13 @@ pub(crate) async fn collect(
         }
         compact(context, &mut report).await?;
     }
-    disposal::delete_unused_parts(&context.ledger, &mut report).await?;
+    // Deleting parts leaves rows to compact, and compacting may leave parts unused.
+    for _ in 0..FURTHER_COMPACTIONS {
+        if !disposal::delete_unused_parts(&context.ledger, &mut report).await? || !plan.is_full {
+            break;
+        }
+        compact(context, &mut report).await?;
+    }
     report.waiting = disposal::waiting(&context.ledger).await?;
     Ok(report)
 }
@@ -153,6 +160,9 @@ pub(crate) async fn prune(ledger: &Ledger, is_dry_run: bool) -> Result<Vec<Snaps
 async fn compact(context: &Context, report: &mut Collected) -> Result<()> {
     let snapshots = context.ledger.look(async |table| Snapshot::all(table).await).await?;
     let chore = if snapshots.is_empty() { Chore::CompactBoth } else { Chore::CompactIndex };
+    if split_damage(is_compact(&context.ledger, chore).await)? == Ok(true) {
+        return Ok(());
+    }
     let before = context.ledger.state().own_bytes();
     match split_damage(checkpoint_now(&context.ledger, chore).await) {
         Err(error) if error.kind() != ErrorKind::NoSpace => return Err(error),

@@ -57,7 +57,7 @@ impl<S: BlockSink> IndexWriter<'_, S> {
         while let Some((&shard, segments)) = self.index.first_from(from) {
             let step = match self.full_share(segments) {
                 Some(oldest) if shard.bits < MAX_BITS => Step::HandDown(oldest),
-                _ if self.has_records_below(shard) => Step::HandDown(segments.clone()),
+                _ if self.index.has_records_below(shard) => Step::HandDown(segments.clone()),
                 _ => {
                     from = shard.successor();
                     Step::Join(segments.clone())
@@ -144,12 +144,7 @@ impl<S: BlockSink> IndexWriter<'_, S> {
         if target != inputs[0].shard {
             return self.index.is_empty_from(target);
         }
-        self.index.shards[&target].len() == inputs.len() && !self.has_records_below(target)
-    }
-
-    fn has_records_below(&self, shard: Shard) -> bool {
-        shard.bits < MAX_BITS
-            && (0..CHILDREN).any(|child| !self.index.is_empty_from(shard.child(child)))
+        self.index.shards[&target].len() == inputs.len() && !self.index.has_records_below(target)
     }
 
     async fn write(&mut self, shard: Shard, records: &[&Record], since: u64) -> Result<Segment> {

@@ -14,9 +14,10 @@ pub(crate) use lookup::IndexReader;
 pub(crate) use merge::IndexWriter;
 pub use segment::Segment;
 
-use crate::asl::ObjectKey;
+use crate::asl::{ObjectKey, Record};
 use crate::collections::{LiteMap, map_of};
 use crate::wire::{Input, Output};
+use crate::{BlockIo, Result};
 use alloc::vec::Vec;
 
 const BITS_PER_LEVEL: u8 = 4;
@@ -103,6 +104,26 @@ impl Index {
             let at = |prefix: u32| Shard { bits, prefix: prefix as u16 };
             self.first_from(at(first)).is_none_or(|(&it, _)| it > at(first + (1 << extra) - 1))
         })
+    }
+
+    fn has_records_below(&self, shard: Shard) -> bool {
+        shard.bits < MAX_BITS && (0..CHILDREN).any(|child| !self.is_empty_from(shard.child(child)))
+    }
+
+    /// Whether compacting would neither join nor drop anything.
+    pub(crate) async fn is_compact(
+        &self,
+        io: &dyn BlockIo,
+        keeps: &dyn Fn(&Record) -> bool,
+    ) -> Result<bool> {
+        let mut is_compact = (self.shards.iter())
+            .all(|(&shard, segments)| segments.len() == 1 && !self.has_records_below(shard));
+        for segment in self.segments() {
+            if is_compact {
+                segment.scan(io, |it| is_compact &= it.location.is_some() && keeps(&it)).await?;
+            }
+        }
+        Ok(is_compact)
     }
 
     pub(crate) fn encode(&self, out: &mut Vec<u8>) {

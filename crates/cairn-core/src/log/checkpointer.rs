@@ -64,6 +64,38 @@ pub(crate) async fn checkpoint_now(ledger: &Ledger, chore: Chore) -> Result<Opti
     Ok(None)
 }
 
+/// Whether a checkpoint with this chore, which compacts, would leave the store as it is.
+pub(crate) async fn is_compact(ledger: &Ledger, chore: Chore) -> Result<bool> {
+    let read = async |state: &State| {
+        let Checkpoint { index, table, .. } = &*state.checkpoint;
+        if !(state.rows.is_empty() && state.records.is_empty() && state.frozen.is_empty()) {
+            return Ok(false);
+        }
+        let mut is_compact = chore == Chore::CompactIndex || table.is_flat();
+        for part in table.parts().filter(|_| chore == Chore::CompactBoth) {
+            is_compact &= part.probe(&*ledger.io).await?;
+        }
+        Ok(is_compact
+            && index.is_compact(&*ledger.io, &worth_keeping(ledger, state).await?).await?)
+    };
+    ledger.read(read).await
+}
+
+/// Tells the index's records from hints at blocks that have gone.
+async fn worth_keeping<'a>(
+    ledger: &Ledger,
+    state: &'a State,
+) -> Result<impl Fn(&Record) -> bool + use<'a>> {
+    let listed = read_list::<Block>(ledger.table(state)).await?;
+    Ok(move |record: &Record| {
+        let id = record.block();
+        !record.key.is_hint()
+            || id >= state.summary.next_id
+            || state.summary.is_leased(id)
+            || listed.binary_search_by_key(&id, |block| block.id).is_ok()
+    })
+}
+
 pub(crate) struct Published {
     key: Key,
     checkpoint: Checkpoint,
@@ -192,13 +224,7 @@ impl<'a> Checkpointer<'a> {
         if !compacts {
             return Ok(());
         }
-        let listed = read_list::<Block>(self.ledger.table(&state)).await?;
-        let is_in_use = |id| {
-            id >= state.summary.next_id
-                || state.summary.is_leased(id)
-                || listed.binary_search_by_key(&id, |block| block.id).is_ok()
-        };
-        Box::pin(index.compact(&|record| !record.key.is_hint() || is_in_use(record.block()))).await
+        Box::pin(index.compact(&worth_keeping(self.ledger, &state).await?)).await
     }
 
     async fn write_table(&mut self) -> Result<()> {

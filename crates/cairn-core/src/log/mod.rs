@@ -26,7 +26,7 @@ mod salvage;
 mod state;
 
 pub(crate) use audit::{audit, glance};
-pub(crate) use checkpointer::{Chore, checkpoint_now, delete_all};
+pub(crate) use checkpointer::{Chore, checkpoint_now, delete_all, is_compact};
 pub(crate) use commit::Purpose;
 pub(crate) use draft::Transaction;
 pub(crate) use lease::Lease;

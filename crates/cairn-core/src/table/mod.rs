@@ -62,6 +62,11 @@ impl Table {
         self.tiers.iter().flat_map(|tier| tier.runs.iter().chain([&tier.draft])).flatten()
     }
 
+    /// Whether it is at most one run, which a merge has left without tombstones.
+    pub(crate) fn is_flat(&self) -> bool {
+        self.runs().count() <= 1 && self.tiers.first().is_none_or(|tier| tier.runs.is_empty())
+    }
+
     /// Marks the parts as a view's too, so that merging spares them. Returns those that are new to it.
     pub(crate) fn share(&mut self) -> Vec<&Part> {
         let parts = self.tiers.iter_mut().flat_map(|tier| &mut tier.runs).flatten();

@@ -251,3 +251,26 @@ fn garbage_in_the_log_is_not_called_freed_until_there_is_room_to_free_it() {
     assert!(collect(&store, |_| ()).freed() >= 200 * KIB as u64);
     assert!(total(&disk) < 450 * KIB);
 }
+
+#[test]
+fn a_full_run_on_an_unchanged_store_writes_nothing() {
+    for_seeds(40, |rng| {
+        let disk = Disk::new();
+        let config = if rng.bool() { cramped() } else { Config::default() };
+        let store = disk.open(&config);
+        for round in 0..rng.usize(..60) {
+            let (name, len) = (rng.u8(..12).to_string(), rng.usize(..8 * KIB));
+            match rng.u8(..12) {
+                0 => _ = block_on(store.create_snapshot(&name, false, 0)),
+                1 | 2 => _ = block_on(store.delete_snapshot(&name)),
+                3 | 4 => _ = block_on(store.delete(vec![name])),
+                _ => _ = put(&store, &name, &prose(rng, len + round)),
+            }
+        }
+        collect_all(&store);
+        let writes = disk.writes.get();
+        assert_eq!(collect_all(&store).freed(), 0);
+        collect_all(&disk.open(&config));
+        assert_eq!(disk.writes.get(), writes);
+    });
+}
