@@ -29,8 +29,8 @@ pub async fn create(
     modules: &[Module],
     sink: Sink<'_>,
 ) -> Result<Created> {
-    let entries = store.offer_list(ids).await?;
-    let offers = Offer::decode_all(&entries)?;
+    let mut entries = store.offer_list(ids).await?;
+    let mut offers = Offer::decode_all(&entries)?;
     let mut writer = Writer::default();
     modules.iter().for_each(|module| writer.embed_wasm(module));
 
@@ -40,7 +40,7 @@ pub async fn create(
         .map(|kind| Shelf { kind, objects: Vec::new(), len: 0 });
     let mut records = Vec::new();
     let mut export = store.export(&offers);
-    while let Some(objects) = export.next().await? {
+    while let Some(objects) = export.next_latest(store, ids, &mut entries, &mut offers).await? {
         for object in objects {
             let number = if object.key.is_proof() { 2 } else { usize::from(object.is_manifest) };
             let shelf = &mut shelves[number];

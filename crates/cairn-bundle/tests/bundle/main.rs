@@ -1,4 +1,5 @@
 mod bundles;
+mod changing;
 mod container;
 mod proofs;
 mod support;

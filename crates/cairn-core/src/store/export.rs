@@ -9,7 +9,7 @@ use crate::context::Context;
 use crate::errand::hash::SliceHasher;
 use crate::error::error;
 use crate::log::{Ledger, Transaction};
-use crate::sync::{self, Packed, Step, Tour};
+use crate::sync::{self, Packed, Renewal, Step, Tour, changed_first};
 use crate::table::TableView;
 use crate::{BlockIo, Config, Entry, Query, Ref, Result, Role, yield_now};
 use alloc::boxed::Box;
@@ -27,6 +27,7 @@ pub struct Export<'a> {
     given: HashSet<ObjectKey>,
     /// For the artifact in hand, unless its ref is its only chunk's key.
     hasher: Option<Box<SliceHasher>>,
+    renewal: Renewal,
 }
 
 pub struct Exported {
@@ -61,9 +62,9 @@ impl Store {
 
     /// The objects of offers that this handle has made.
     pub fn export(&self, offers: &[Offer]) -> Export<'_> {
-        let artifacts: Vec<_> = offers.iter().flat_map(|offer| offer.entry.artifacts()).collect();
-        let tour = Tour::new(&self.context, None, &artifacts);
-        Export { context: &self.context, tour, given: HashSet::default(), hasher: None }
+        let (tour, given, renewal) =
+            (tour_of(&self.context, offers), HashSet::default(), Renewal::default());
+        Export { context: &self.context, tour, given, hasher: None, renewal }
     }
 
     /// A read-only store of these entries, over storage that [locates](BlockIo::locate) their objects
@@ -84,6 +85,11 @@ impl Store {
         }
         Ok(Self::new(ledger, Access::Read, [0; 24]))
     }
+}
+
+fn tour_of<'a>(context: &'a Context, offers: &[Offer]) -> Tour<'a> {
+    let artifacts: Vec<_> = offers.iter().flat_map(|offer| offer.entry.artifacts()).collect();
+    Tour::new(context, None, &artifacts)
 }
 
 async fn offers_of(table: TableView<'_>, ids: &[String]) -> Result<Vec<Offer>> {
@@ -173,6 +179,27 @@ impl Export<'_> {
             }
         }
         Ok(Some(exported))
+    }
+
+    /// As [`Self::next`], where `list` is the [`Store::offer_list`] of `ids` and `offers` are those in
+    /// it. If an artifact has been collected meanwhile, it renews both and goes on with those.
+    pub async fn next_latest(
+        &mut self,
+        store: &Store,
+        ids: &[String],
+        list: &mut Vec<u8>,
+        offers: &mut Vec<Offer>,
+    ) -> Result<Option<Vec<Exported>>> {
+        loop {
+            match self.next().await {
+                Err(failure) => self.renewal.allow(failure)?,
+                objects => return objects,
+            }
+            *list = store.offer_list(ids).await?;
+            let old = core::mem::replace(offers, Offer::decode_all(list)?);
+            self.hasher = None;
+            self.tour = tour_of(self.context, &changed_first(&old, offers));
+        }
     }
 
     /// The bytes of files done, and in all.

@@ -6,7 +6,7 @@ use crate::cas::{ArtifactWriter, Packer, rescue};
 use crate::catalog::{Effect, Offer, clash, release_orphan};
 use crate::error::{error, split_damage};
 use crate::log::{Purpose, Transaction, loss};
-use crate::sync::{Batch, Step, Tour};
+use crate::sync::{Batch, Renewal, Step, Tour, changed_first};
 use crate::table::TableView;
 use crate::{ErrorKind, HashId, Kind, Outline, Pace, PageSet, Result, Source, yield_now};
 use alloc::rc::Rc;
@@ -69,9 +69,39 @@ impl Store {
         terms: Receiving,
         pace: Pace<'_>,
     ) -> Result<Received> {
+        self.take_offers(&offers, source, terms, pace).await
+    }
+
+    /// As [`Self::receive`], from a store that others may change meanwhile. If it has collected an
+    /// artifact that it offered, `renew` asks it for its offers again, and those are taken instead.
+    pub async fn receive_latest(
+        &self,
+        mut offers: Vec<Offer>,
+        renew: impl AsyncFn() -> Result<Vec<Offer>>,
+        source: &dyn Source,
+        terms: Receiving,
+        pace: Pace<'_>,
+    ) -> Result<Received> {
+        let mut renewal = Renewal::default();
+        loop {
+            match self.take_offers(&offers, source, terms, pace).await {
+                Err(failure) => renewal.allow(failure)?,
+                received => return received,
+            }
+            offers = changed_first(&offers, &renew().await?);
+        }
+    }
+
+    async fn take_offers(
+        &self,
+        offers: &[Offer],
+        source: &dyn Source,
+        terms: Receiving,
+        pace: Pace<'_>,
+    ) -> Result<Received> {
         self.check_writable()?;
         let offered = offers.len() as u64;
-        let offers = self.look(async |table| select(table, &offers, terms).await).await?;
+        let offers = self.look(async |table| select(table, offers, terms).await).await?;
         let mut received = Received::default();
         if !offers.is_empty() {
             let since = self.context.ledger.state().position();

@@ -6,6 +6,7 @@
 mod outline;
 mod packed;
 mod peer;
+mod renewal;
 mod supply;
 mod tour;
 
@@ -13,6 +14,7 @@ pub use outline::{Outline, PageSet};
 pub use packed::Packed;
 pub use peer::Peer;
 pub(crate) use peer::answer;
+pub(crate) use renewal::{Renewal, changed_first};
 pub(crate) use tour::{Batch, Step, Tour};
 
 use crate::asl::ObjectKey;
