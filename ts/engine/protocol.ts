@@ -15,7 +15,7 @@ export type Changes = Omit<Fields<"update">, "id" | "now">;
 export type GcFields = Omit<Fields<"gc">, "now" | "dead">;
 export type Selection = Fields<"get">;
 export type Filter = Omit<Fields<"list">, "after" | "limit">;
-export type Terms = Pick<Fields<"receive">, "force" | "heal"> & { ids: string[] };
+export type Terms = Pick<Fields<"receive">, "force" | "heal" | "reclaim"> & { ids: string[] };
 
 export interface Extras<O extends Operation> {
   /** Must not change until the request settles. Text is sent as UTF-8. */

@@ -3,8 +3,7 @@
 import { checkFlag, checkText, checkTexts, optional } from "../engine/checks.js";
 import { invalidInput } from "../engine/errors.js";
 import type { Ask, Received } from "../engine/generated/records.js";
-import type { Engine } from "../engine/protocol.js";
-import type { Terms } from "../engine/protocol.js";
+import type { Engine, Terms } from "../engine/protocol.js";
 import { ignore, unlessAborted } from "../engine/signals.js";
 import type { LongCallOptions, RepairReport } from "../store/types.js";
 import { BlobFile, type BundleFile, WebFile, readOnly } from "./bundle-file.js";
@@ -95,16 +94,22 @@ export async function repairFrom(
   const { signal, onProgress } = options;
   const before = await engine.request("repair", {}, { signal, onProgress });
   const ids = [...new Set(before.damaged.flatMap(({ ref }) => ref ?? []))];
-  if (ids.length === 0) return before;
-  const { changed } = await pull(engine, from, { ids, heal: true }, options);
+  const take = async (what: string, terms: Terms): Promise<string[]> => {
+    const { changed } = await pull(engine, from, terms, options);
+    return changed > 0 ? [`${what} from the other copy: ${changed}`] : [];
+  };
+  const taken = [
+    ...(ids.length > 0 ? await take("artifacts healed", { ids, heal: true }) : []),
+    ...(await take("entries restored", { ids: [], reclaim: true })),
+  ];
+  if (taken.length === 0) return before;
   const after = await engine.request("repair", {}, { signal, onProgress });
-  const healed = changed > 0 ? [`artifacts healed from the other copy: ${changed}`] : [];
   // Only the first run can tell of lost commits.
   const lost = before.damaged.filter(
     ({ ref, message }) => !ref && !after.damaged.some((it) => it.message === message),
   );
   return {
-    repaired: [...before.repaired, ...healed, ...after.repaired],
+    repaired: [...before.repaired, ...taken, ...after.repaired],
     damaged: [...lost, ...after.damaged],
   };
 }

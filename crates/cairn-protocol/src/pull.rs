@@ -10,6 +10,8 @@ operations! {
         bundle: Option<u64>,
         ids: Option<Vec<String>>,
         heal: Option<bool>,
+        /// Takes only the entries that a loss may have cost, and replaces no name.
+        reclaim: Option<bool>,
         force: Option<bool>,
         max_size: Option<u64>,
     }

@@ -134,20 +134,27 @@ impl Store {
         })
     }
 
-    /// As [`Self::repair`], and takes from another copy what is damaged here.
+    /// As [`Self::repair`], and takes from another copy what is damaged here, and lost names.
     pub fn repair_from(&mut self, from: &mut Remote) -> Result<RepairReport> {
         let mut report = self.repair()?;
         let refs: BTreeSet<_> =
             report.damaged.iter().filter_map(|it| it.reference.clone()).collect();
-        if refs.is_empty() {
+        let mut taken = Vec::new();
+        if !refs.is_empty() {
+            let ids = Some(Vec::from_iter(refs));
+            let healed =
+                self.receive(from, Receive { ids, heal: Some(true), ..Receive::default() })?;
+            taken.push(("artifacts healed", healed.changed));
+        }
+        let reclaimed =
+            self.receive(from, Receive { reclaim: Some(true), ..Receive::default() })?;
+        taken.push(("entries restored", reclaimed.changed));
+        taken.retain(|&(_, count)| count > 0);
+        if taken.is_empty() {
             return Ok(report);
         }
-        let terms =
-            Receive { ids: Some(Vec::from_iter(refs)), heal: Some(true), ..Receive::default() };
-        let healed = self.receive(from, terms)?.changed;
-        report.repaired.extend(
-            (healed > 0).then(|| format!("artifacts healed from the other copy: {healed}")),
-        );
+        let sentence = |(what, count)| format!("{what} from the other copy: {count}");
+        report.repaired.extend(taken.into_iter().map(sentence));
         let after = self.repair()?;
         report.repaired.extend(after.repaired);
         // Only the first run can tell of lost commits.

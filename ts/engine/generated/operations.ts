@@ -146,6 +146,10 @@ export interface Operations {
       trees?: boolean | null;
       at?: string | null;
       touch?: boolean | null;
+      /**
+       * Proves a range even if that takes hashing the whole file.
+       */
+      strict?: boolean | null;
     },
     Opened,
   ];
@@ -288,6 +292,10 @@ export interface Operations {
       bundle?: number | null;
       ids?: Array<string> | null;
       heal?: boolean | null;
+      /**
+       * Takes only the entries that a loss may have cost, and replaces no name.
+       */
+      reclaim?: boolean | null;
       force?: boolean | null;
       max_size?: number | null;
     },

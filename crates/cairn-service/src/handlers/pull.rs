@@ -4,7 +4,7 @@ use crate::call::{Answer, Call, Handler};
 use crate::transfer::Line;
 use crate::{Reply, Result};
 use cairn_bundle::{Bundle, Rvf};
-use cairn_core::{Offer, Outline, PageSet, Peer, Receiving, Source, Store};
+use cairn_core::{IoFuture, Offer, Outline, PageSet, Peer, Receiving, Source, Store};
 use cairn_protocol::Hex;
 use cairn_protocol::pull::{Receive, Received};
 use cairn_protocol::transfers::Ask;
@@ -45,7 +45,12 @@ async fn receive(
         let mut terms = Receiving::default();
         (terms.now, terms.max_size) = (fields.now, fields.max_size);
         terms.is_forced = fields.force == Some(true);
-        store.receive(offers, source, terms, &pace).await?
+        terms.is_reclaiming = fields.reclaim == Some(true);
+        let renew = async || match &bundle {
+            Some(bundle) => bundle.offers(&ids).await,
+            None => Offer::decode_all(&ask_for(PageSet::MAX, &line).await?),
+        };
+        store.receive_latest(offers, renew, source, terms, &pace).await?
     };
     let cairn_core::Received { changed, unchanged, replaced, stored, .. } = received;
     Ok(Reply::new(&Received { changed, unchanged, replaced, stored }))
@@ -54,12 +59,14 @@ async fn receive(
 /// The list that `offered` is, or outlines.
 async fn list_of(offered: Vec<u8>, receiver: &Store, line: &Rc<Line>) -> Result<Vec<u8>> {
     let Some(outline) = Outline::decode(&offered) else { return Ok(offered) };
-    let fetch = async |pages: PageSet| {
-        line.ask(Ask::Pages { pages: Hex(pages.to_be_bytes().into()) }).await
-    };
+    let fetch = async |pages| ask_for(pages, line).await;
     match outline.rebuild(receiver, fetch).await? {
         Some(list) => Ok(list),
         // The sender has changed since it made the outline.
         None => Ok(fetch(PageSet::MAX).await?),
     }
+}
+
+fn ask_for(pages: PageSet, line: &Rc<Line>) -> IoFuture<Vec<u8>> {
+    line.ask(Ask::Pages { pages: Hex(pages.to_be_bytes().into()) })
 }
