@@ -7,8 +7,7 @@ import { Status, Step } from "./generated/numbers.js";
 import { Helpers, type StartHelper } from "./helpers.js";
 import { Instance, type RawReply } from "./instance.js";
 import { ModuleMemory } from "./module-memory.js";
-import { checkOpenOptions } from "./options.js";
-import type { OpenOptions } from "./options.js";
+import { type OpenOptions, checkOpenOptions } from "./options.js";
 import {
   type Engine,
   type Extras,

@@ -1,7 +1,6 @@
 // Signed envelopes. The module says which bytes it wants next, and this fetches them.
 
-import { checkCount, checkKey, optional } from "../engine/checks.js";
-import { viewOf } from "../engine/checks.js";
+import { checkCount, checkKey, optional, viewOf } from "../engine/checks.js";
 import { invalidInput } from "../engine/errors.js";
 import { nextTurn, turnIsOver } from "../engine/event-loop.js";
 import type { JobStep } from "../engine/generated/records.js";
