@@ -20,13 +20,17 @@ async function forged(t, hash, size) {
   const chunks = [];
   for await (const chunk of store.chunks(ref)) chunks.push(chunk);
   await writeFile(bundle, await readAll(store.createBundle()));
+  // This moves the manifest out of the log and into a block.
+  await store.gc({ full: true });
   await store.close();
-  const block = (await readdir(join(directory, "data"))).toSorted().at(-1);
-  for (const path of [join(directory, "data", block), bundle]) {
+  const blocks = (await readdir(join(directory, "data"))).map((it) => join(directory, "data", it));
+  let count = 0;
+  for (const path of [...blocks, bundle]) {
     const bytes = await readFile(path);
-    await swapChunks(bytes, ref, chunks);
+    if (await swapChunks(bytes, ref, chunks)) count++;
     await writeFile(path, bytes);
   }
+  assert.equal(count, 2);
   return { directory, bundle, ref };
 }
 

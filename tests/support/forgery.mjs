@@ -13,14 +13,14 @@ export async function blake3(bytes) {
 const DIGEST_BYTES = 32;
 const SPACES = { blake3: 1, sha256: 2 };
 
-/** Swaps the first two chunks in the manifest of `ref`, which must be one node within `file`. */
+/** Swaps the first two chunks in the manifest of `ref`, if `file` has it as one node. */
 export async function swapChunks(file, ref, chunks) {
   const places = chunks.map(({ digest }) => Buffer.from(digest, "hex"));
   const linkBytes = (index) => DIGEST_BYTES + Math.ceil(Math.log2(chunks[index].size + 1) / 7);
   const isFollowed = (at) => places[1].equals(file.subarray(at + linkBytes(0)).subarray(0, 32));
   let first = file.indexOf(places[0]);
   while (first >= 0 && !isFollowed(first)) first = file.indexOf(places[0], first + 1);
-  assert.ok(first >= 0, "the manifest is not in this file");
+  if (first < 0) return false;
 
   // The level and the count of links come before them.
   const end = chunks.reduce((at, _, index) => at + linkBytes(index), first);
@@ -32,4 +32,5 @@ export async function swapChunks(file, ref, chunks) {
   const [second, third] = [first + linkBytes(0), first + linkBytes(0) + linkBytes(1)];
   Buffer.concat([file.subarray(second, third), file.subarray(first, second)]).copy(file, first);
   (await seal()).copy(file, end);
+  return true;
 }
