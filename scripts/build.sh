@@ -28,6 +28,8 @@ modules_input() {
 }
 
 make_modules() {
+  # Cargo does not know that the linker reads CAIRN_WASM_NAMES.
+  rm -f "$WASM_OUTPUT"/deps/cairn_*wasm*.wasm
   wasm_cargo build --profile wasm -p cairn-wasm -p cairn-tensor-wasm -p cairn-annex-wasm
   cp "$WASM_OUTPUT/cairn_wasm.wasm" "$1/cairn.wasm"
   cp "$WASM_OUTPUT/cairn_tensor_wasm.wasm" "$1/cairn-tensor.wasm"
