@@ -1,8 +1,11 @@
 import { randomBytes } from "node:crypto";
+import { existsSync } from "node:fs";
 import {
   appendFile,
+  mkdir,
   opendir,
   readdir,
+  rm,
   stat,
   statfs,
   truncate,
@@ -21,7 +24,8 @@ const BLOCK_SHARE = 16;
 /** While there is room, it grows with the store: another program can fill the volume at any time. */
 const FOR_EACH_BLOCK = 32 << 10;
 /** Empty files beside it, for a volume that has run out of those. */
-const SPARE_FILES = 8;
+const SPARE_FILES = 32;
+const SPARE_FOLDER = "reserve.d";
 /** A volume with less room than this is nearly full. */
 const LOW_WATER = 256 << 20;
 const BYTES_BETWEEN_LOOKS = 16 << 20;
@@ -56,7 +60,8 @@ export class Reserve {
     this.#borrowers++;
     try {
       await this.#lastLook;
-      for (const path of [this.#path, ...this.#spareFiles()]) await unlink(path).catch(ignore);
+      await rm(join(this.#store, SPARE_FOLDER), { recursive: true }).catch(ignore);
+      await unlink(this.#path).catch(ignore);
       return await work();
     } finally {
       this.#borrowers--;
@@ -74,18 +79,23 @@ export class Reserve {
     const { bavail, blocks, bsize } = await statfs(this.#store);
     if (this.#borrowers > 0) return;
     const isLow = bavail * bsize < LOW_WATER;
-    if (isLow) this.#bytesUntilLook = BYTES_BETWEEN_LOOKS_WHEN_LOW;
     const most = RECORDS + Math.min(BLOCK, Math.floor((blocks * bsize) / BLOCK_SHARE));
     const size = isLow ? most + (await this.#logSize()) : await this.#shareOfBlocks(most);
+    if (isLow || size === 0) this.#bytesUntilLook = BYTES_BETWEEN_LOOKS_WHEN_LOW;
     const lacking = size - (await sizeOf(this.#path));
-    if (lacking === 0) return;
-    for (const path of this.#spareFiles()) await writeFile(path, "", { flag: "wx" }).catch(ignore);
     // Random, because a file system that compresses would give zeros no room.
-    await (lacking > 0 ? appendFile(this.#path, randomBytes(lacking)) : truncate(this.#path, size));
+    if (lacking > 0) await appendFile(this.#path, randomBytes(lacking)).catch(ignore);
+    if (lacking < 0) await truncate(this.#path, size);
+    if (size > 0) await this.#makeSpareFiles();
   }
 
-  #spareFiles(): string[] {
-    return Array.from({ length: SPARE_FILES }, (_, index) => `${this.#path}.${index + 1}`);
+  async #makeSpareFiles(): Promise<void> {
+    const path = (number: number): string => join(this.#store, SPARE_FOLDER, `${number}`);
+    if (existsSync(path(SPARE_FILES))) return;
+    await mkdir(join(this.#store, SPARE_FOLDER), { recursive: true });
+    for (let number = 1; number <= SPARE_FILES; number++) {
+      await writeFile(path(number), "", { flag: "wx" }).catch(ignore);
+    }
   }
 
   async #shareOfBlocks(most: number): Promise<number> {

@@ -86,6 +86,15 @@ fn rm_and_gc_make_room_on_a_roomy_volume_that_another_program_has_filled() {
 }
 
 #[test]
+fn one_put_is_enough_for_a_reserve() {
+    let sandbox = Sandbox::with_volume("400m");
+    sandbox.write("file", noise("file", 3 * MIB));
+    sandbox.ok("ln -s volume .cairn; cairn put file --name file");
+    sandbox.fails(1, "cat /dev/zero >volume/filler", "No space left");
+    assert!(sandbox.ok("cairn rm file; cairn gc").contains("Freed 3.0"));
+}
+
+#[test]
 fn a_volume_filled_by_small_puts_can_be_emptied() {
     for (volume, piece, room) in [("6m", "200K", "4M"), ("6m", "40K", "4M"), ("20m", "200K", "12M")]
     {

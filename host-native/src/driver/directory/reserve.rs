@@ -4,7 +4,7 @@
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::os::volume;
@@ -18,7 +18,8 @@ const BLOCK_SHARE: u64 = 16;
 /// While there is room, it grows with the store: another program can fill the volume at any time.
 const FOR_EACH_BLOCK: u64 = 32 << 10;
 /// Empty files beside it, for a volume that has run out of those.
-const SPARE_FILES: u32 = 8;
+const SPARE_FILES: u32 = 32;
+const SPARE_FOLDER: &str = "reserve.d";
 /// A volume with less room than this is nearly full.
 const LOW_WATER: u64 = 256 << 20;
 const BYTES_BETWEEN_LOOKS: u64 = 16 << 20;
@@ -48,7 +49,7 @@ impl Reserve {
 
     pub fn lend(&self, root: &Path, work: &mut dyn FnMut()) {
         self.watch().borrowers += 1;
-        spare_files(root).for_each(|path| _ = fs::remove_file(path));
+        let _ = fs::remove_dir_all(root.join(SPARE_FOLDER));
         if fs::remove_file(root.join(NAME)).is_ok() {
             work();
         }
@@ -71,19 +72,32 @@ impl Watch {
         }
         let most = RECORDS + BLOCK.min(room.size / BLOCK_SHARE);
         let size = if room.free < LOW_WATER {
-            self.bytes_until_look = BYTES_BETWEEN_LOOKS_WHEN_LOW;
             most + log_size(root)
         } else {
             let blocks = fs::read_dir(root.join("data")).into_iter().flatten();
             blocks.take((most / FOR_EACH_BLOCK) as usize).count() as u64 * FOR_EACH_BLOCK
         };
+        if room.free < LOW_WATER || size == 0 {
+            self.bytes_until_look = BYTES_BETWEEN_LOOKS_WHEN_LOW;
+        }
         // What fits is better than nothing, and the store works without any.
-        let _ = resize(root, size);
+        let _ = resize(&root.join(NAME), size);
+        if size > 0 {
+            let _ = make_spare_files(root);
+        }
     }
 }
 
-fn spare_files(root: &Path) -> impl Iterator<Item = PathBuf> {
-    (1..=SPARE_FILES).map(|number| root.join(format!("{NAME}.{number}")))
+fn make_spare_files(root: &Path) -> io::Result<()> {
+    let path = |number| root.join(format!("{SPARE_FOLDER}/{number}"));
+    if path(SPARE_FILES).exists() {
+        return Ok(());
+    }
+    fs::create_dir_all(root.join(SPARE_FOLDER))?;
+    (1..=SPARE_FILES).try_for_each(|number| match File::create_new(path(number)) {
+        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
+        _ => Ok(()),
+    })
 }
 
 /// Small puts lie in the log, which can be trimmed only once those that are alive have been copied.
@@ -92,13 +106,11 @@ fn log_size(root: &Path) -> u64 {
     commits.filter_map(|commit| commit.metadata().ok()).map(|it| it.size().max(SMALLEST_FILE)).sum()
 }
 
-fn resize(root: &Path, size: u64) -> io::Result<()> {
-    let path = root.join(NAME);
+fn resize(path: &Path, size: u64) -> io::Result<()> {
     if path.metadata().map_or(0, |it| it.len()) == size {
         return Ok(());
     }
     let mut file = File::options().create(true).append(true).open(path)?;
-    spare_files(root).for_each(|path| _ = File::create_new(path));
     match size.checked_sub(file.metadata()?.len()) {
         // Random, because a file system that compresses would give zeros no room.
         Some(lacking) => {
