@@ -13,7 +13,8 @@ fn all_is_synced_before_a_commit_appears_and_before_the_ref_is_printed() {
     sandbox.ok("strace -f -y -z -o trace -e trace=mkdir,mkdirat,openat,linkat,fsync \
                 cairn --store \"$(pwd -P)/new/store\" put file");
     let trace = String::from_utf8(sandbox.read("trace")).unwrap();
-    let calls: Vec<_> = trace.lines().collect();
+    // The reserve holds no data, and is made again if it is lost.
+    let calls: Vec<_> = trace.lines().filter(|call| !call.contains("/store/reserve")).collect();
     let is_commit = |call: &&str| call.contains("linkat(") && call.contains("/commits/");
     let commit = calls.iter().rposition(is_commit).unwrap();
 
