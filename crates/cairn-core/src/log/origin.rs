@@ -6,7 +6,7 @@ use super::frame::Frame;
 use super::root::Root;
 use super::state::Sealed;
 use crate::error::split_damage;
-use crate::{BlockIo, Config, Key, Result};
+use crate::{BlockIo, Config, Digest, Key, Result};
 use core::cmp::Reverse;
 
 /// Leases that have left no block can lie between two checkpoints. This many are searched past.
@@ -44,17 +44,35 @@ pub(super) async fn find(io: &dyn BlockIo, config: &Config, root: &Root) -> Resu
             best = origin;
         }
     }
+    // No search finds a store's first checkpoint, whose id is random. If the log has never been
+    // trimmed, it is a better start than one that was given up and has lost its parts.
+    if let Some(origin) = best.as_ref().filter(|it| !it.merit.has_its_parts)
+        && let Ok(Some(first)) = split_damage(Sealed::read(io, 1).await)?
+        && end_of_log(io, 1, first.seal).await? >= origin.merit.end
+    {
+        return Ok(None);
+    }
     Ok(best)
+}
+
+/// How far the log goes on from the commit at `position`, which has `seal`.
+async fn end_of_log(io: &dyn BlockIo, mut position: u64, mut seal: Digest) -> Result<u64> {
+    while let Ok(Some(next)) = split_damage(Sealed::read(io, position + 1).await)?
+        && next.commit.previous == seal
+    {
+        (position, seal) = (position + 1, next.seal);
+    }
+    Ok(position)
 }
 
 async fn appraise(io: &dyn BlockIo, root: &Root, key: Key) -> Result<Option<Origin>> {
     let Ok(Some(frame)) = split_damage(Frame::read(io, key).await)? else { return Ok(None) };
     let Some(checkpoint) = Checkpoint::decode(frame.body()) else { return Ok(None) };
-    let (position, mut seal) = (checkpoint.summary.position, checkpoint.summary.seal);
+    let (position, seal) = (checkpoint.summary.position, checkpoint.summary.seal);
     let is_named = frame.seal() == root.checkpoint_seal;
     let mut merit = Merit {
         has_its_parts: true,
-        end: position,
+        end: end_of_log(io, position, seal).await?,
         is_named,
         has_its_segments: true,
         position: Reverse(position),
@@ -64,11 +82,6 @@ async fn appraise(io: &dyn BlockIo, root: &Root, key: Key) -> Result<Option<Orig
     }
     for segment in checkpoint.index.segments() {
         merit.has_its_segments &= io.exists(segment.key()).await?;
-    }
-    while let Ok(Some(next)) = split_damage(Sealed::read(io, merit.end + 1).await)?
-        && next.commit.previous == seal
-    {
-        (merit.end, seal) = (merit.end + 1, next.seal);
     }
     let id = if is_named { root.checkpoint_id } else { key.number };
     Ok(Some(Origin { id, checkpoint, merit }))

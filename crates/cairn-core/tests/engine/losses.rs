@@ -302,3 +302,33 @@ fn the_newest_checkpoint_is_found_past_leases_that_left_no_block() {
     assert_eq!(repair(&store).damaged, []);
     assert_eq!(block_on(store.get("late")).unwrap(), b"2");
 }
+
+#[test]
+fn a_whole_log_is_preferred_to_a_checkpoint_that_was_given_up() {
+    let disk = Disk::new();
+    let store = disk.open(&Default::default());
+    (0..5_u8).for_each(|number| _ = put(&store, &format!("file {number}"), &[number; 50]));
+    let expected = entries(&store);
+
+    let collected_with = |writes| {
+        let (disk, mut plan) = (disk.copy(), Collection::at(0));
+        plan.is_full = true;
+        disk.writes_left.set(Some(writes));
+        _ = block_on(disk.open(&Default::default()).collect(&plan, &|_, _| ()));
+        disk.writes_left.set(None);
+        disk
+    };
+    let has_root = |&writes: &u64| collected_with(writes).keys(Folder::Roots).len() > 1;
+    let enough = (1..100).find(has_root).unwrap();
+    // Its root could not be written. A power loss then brings back the checkpoint, but no part.
+    let (disk, later) = (collected_with(enough - 1), collected_with(enough));
+    disk.keys(Folder::Catalog).into_iter().for_each(|key| disk.remove(key));
+    for key in later.keys(Folder::Checkpoints) {
+        disk.replace(key, later.block(key));
+    }
+    disk.replace(Folder::Roots.key(0), Vec::new());
+
+    let store = disk.open(&Default::default());
+    assert_eq!(repair(&store).damaged, []);
+    assert_eq!(entries(&store), expected);
+}
